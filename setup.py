@@ -25,6 +25,7 @@ setup(
         "Typing :: Typed",
     ],
     packages=find_packages(include=["nccbook", "nccbook.*"]),
+    py_modules=["nccbook_export"],
     package_data={"nccbook": ["py.typed"]},
     install_requires=settings["requirements"].split(),
     extras_require={name: value.split() for name, value in config["extras"].items()},
