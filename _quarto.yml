@@ -43,7 +43,7 @@ website:
           - nbs/data/cohort.ipynb
           - nbs/data/datasets.ipynb
           - nbs/data/assays.ipynb
-          - nbs/data/read_table.ipynb
+          - nbs/files/read_table.ipynb
           - nbs/data/formula.ipynb
       - section: Design
         contents:
@@ -69,7 +69,7 @@ website:
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
           - nbs/weights/choosing.ipynb
-          - nbs/weights/dag.ipynb
+          - nbs/dag/dag.ipynb
       - section: Inference
         contents:
           - nbs/inference/standard_errors.ipynb
@@ -78,7 +78,7 @@ website:
           - nbs/inference/custom.ipynb
           - nbs/inference/comparison.ipynb
           - nbs/inference/multiplicity.ipynb
-          - nbs/inference/report.ipynb
+          - nbs/reporting/report.ipynb
       - section: Models
         contents:
           - nbs/models/cox.ipynb
@@ -162,15 +162,15 @@ website:
           - nbs/data/panel.ipynb
           - nbs/data/ids.ipynb
           - nbs/data/follow_up.ipynb
-          - nbs/data/cells.ipynb
-          - nbs/data/dates.ipynb
-          - nbs/data/delimited.ipynb
-          - nbs/data/encoding.ipynb
-          - nbs/data/hints.ipynb
-          - nbs/data/layout.ipynb
-          - nbs/data/numbers.ipynb
-          - nbs/data/packages.ipynb
-          - nbs/data/workbooks.ipynb
+          - nbs/files/cells.ipynb
+          - nbs/files/dates.ipynb
+          - nbs/files/delimited.ipynb
+          - nbs/files/encoding.ipynb
+          - nbs/files/hints.ipynb
+          - nbs/files/layout.ipynb
+          - nbs/files/numbers.ipynb
+          - nbs/files/packages.ipynb
+          - nbs/files/workbooks.ipynb
       - section: Plumbing, the rest
         contents:
           - nbs/design/study.ipynb
@@ -193,14 +193,16 @@ website:
           - nbs/inference/method_words.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb
-          - nbs/weights/dagitty.ipynb
-          - nbs/weights/separation.ipynb
-          - nbs/weights/advice.ipynb
-          - nbs/weights/drawing.ipynb
+          - nbs/dag/dagitty.ipynb
+          - nbs/dag/separation.ipynb
+          - nbs/dag/advice.ipynb
+          - nbs/dag/drawing.ipynb
           - nbs/simulation/synthetic.ipynb
           - nbs/simulation/repeats.ipynb
           - nbs/simulation/candidates.ipynb
           - nbs/errors.ipynb
+          - nbs/objects.ipynb
+          - nbs/aliases.ipynb
           - nbs/plotting.ipynb
           - nbs/book.ipynb
           - nbs/namespace.ipynb

@@ -25,5 +25,3 @@ class JoinMethods:
                     raise ValueError(f"The class {added[1]} must end one exported cell.")
                 homes[0].source = f"{homes[0].source.rstrip()}\n\n{added[2]}"
                 cell.source = ""
-        for cell in exported:
-            cell.pop("_parsed_", None)

@@ -13,10 +13,11 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'read_study', 'read_table', 'report',
            'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #fae76f1f
+# %% ../nbs/namespace.ipynb #da8f81fe
+from . import aliases
+from .dag.dag import Dag
 from .data import datasets
 from .data.cohort import Cohort
-from .data.read_table import read_table
 from .design.case_cohort import case_cohort_study, draw_case_cohort
 from .design.declare import ncc_study
 from .design.draw import draw_ncc
@@ -41,10 +42,10 @@ from .evaluation.calibration import calibration
 from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
 from .evaluation.roc import roc
+from .files.read_table import read_table
 from .inference.comparison import compare
 from .inference.custom import estimate
 from .inference.estimates import Estimates
-from .inference.report import report
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
@@ -60,12 +61,12 @@ from .models.linear import linear
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
+from .reporting.report import report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
 from .simulation.monte_carlo import monte_carlo
 from .weights.base import Weights
 from .weights.case_cohort import case_cohort_weights
-from .weights.dag import Dag
 from .weights.gam import gam_weights, glm_weights
 from .weights.kernel import kernel_weights
 from .weights.km import km_weights
@@ -136,6 +137,9 @@ _all_ = [
     "simulate",
     "visit_weights",
 ]
+
+# %% ../nbs/namespace.ipynb #e5ad16a5
+aliases.install()
 
 # %% ../nbs/namespace.ipynb #70699ccb
 def __dir__() -> list[str]:

@@ -9,6 +9,7 @@ import importlib
 import inspect
 import json
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,13 @@ DIRECTIVES = [
 ]
 
 
-def outline(name: str, thing: Any) -> str:
-    """A signature and its docstring, and for a class a line on each of its methods."""
-    methods = text.members(thing) if inspect.isclass(thing) else {}
+def outline(name: str, thing: Any, here: Collection[str] = ()) -> str:
+    """A signature and its docstring, and for a class a line on each method that is `here`."""
+    methods = text.members(thing, internal=True) if inspect.isclass(thing) else {}
     lines = [
         f"- `.{method}{'' if isinstance(member, text.PROPERTIES) else '()'}` {text.summary(member)}"
         for method, member in methods.items()
+        if method in here
     ]
     signature = text.code(text.signature(name, thing))
     return text.definition(signature, text.described(thing), "\n".join(lines))
@@ -44,12 +46,19 @@ def definitions(source: str, module: str) -> str:
     exported = importlib.import_module(f"nccbook.{module}".removesuffix(".__init__"))
     shown = {}
     for node in ast.parse(source).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        if isinstance(node, ast.ClassDef) and node.name == "_":  # methods, under `adds_to`
+            owner = ast.unparse(node.decorator_list[0]).removeprefix("adds_to(").rstrip(")")
+            for method in node.body:
+                member = vars(getattr(exported, owner))[method.name]
+                if text.docstring(member):
+                    shown[method.name] = outline(f"{owner}.{method.name}", member)
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
             if not hasattr(exported, node.name):
                 raise SystemExit(f"{exported.__name__} has no {node.name}; run `make export`.")
             thing = getattr(exported, node.name)
             if text.docstring(thing):
-                shown[node.name] = outline(node.name, thing)
+                here = [getattr(part, "name", "") for part in node.body]
+                shown[node.name] = outline(node.name, thing, here)
     public = [block for name, block in shown.items() if not name.startswith("_")]
     return "\n\n".join(public or shown.values())
 

@@ -27,12 +27,13 @@ def function_of(member: Any) -> Any:
     return inspect.unwrap(member)
 
 
-def members(kind: type) -> dict[str, Any]:
-    """The public methods and properties that a class defines itself."""
+def members(kind: type, internal: bool = False) -> dict[str, Any]:
+    """The methods and properties that a class defines: those for users, or the `internal` too."""
     return {
         name: member
         for name, member in vars(kind).items()
         if not name.startswith("_") and inspect.isfunction(function_of(member))
+        if internal or not hasattr(function_of(member), "is_internal")
     }
 
 

@@ -17,7 +17,9 @@ import nccbook
 
 INDEX = "nbs/reference/index.qmd"
 GROUPS = {
+    "files": "Files",
     "data": "Data",
+    "dag": "Causal graphs",
     "design": "Design",
     "weights": "Weights",
     "inference": "Inference",
@@ -25,6 +27,7 @@ GROUPS = {
     "evaluation": "Evaluation",
     "longitudinal": "Longitudinal markers",
     "simulation": "Simulation",
+    "reporting": "Reporting",
     "errors": "Errors and warnings",
 }
 

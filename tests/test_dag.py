@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, PathPatch
 
 import nccbook as ncc
-from nccbook.weights.dagitty import read_dagitty
+from nccbook.dag.dagitty import read_dagitty
 
 PAPER = [("W", "X"), ("W", "Y"), ("V", "Y"), ("X", "Y"), ("Z",)]
 PARTS = {"exposures": ["X"], "outcome": "Y", "matching": ["W", "V", "Z"]}

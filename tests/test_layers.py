@@ -10,9 +10,12 @@ PACKAGE = Path(__file__).resolve().parent.parent / "nccbook"
 # Anything may use errors and plotting, and only notebooks may use book.
 ORDER = [
     "errors",
+    "objects",
     "plotting",
     "solvers",
+    "files",
     "data",
+    "dag",
     "design",
     "weights",
     "inference",
@@ -20,6 +23,8 @@ ORDER = [
     "evaluation",
     "longitudinal",
     "simulation",
+    "reporting",
+    "aliases",
     "book",
 ]
 MODULES = sorted(

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import nccbook as ncc
-from nccbook.data import layout
+from nccbook.files import layout
 
 CLEAN = (
     "id,entry,site,age,crp\n"
@@ -344,7 +344,7 @@ def test_limit_of_size(read, monkeypatch):
     monkeypatch.setattr(layout, "MOST_CELLS", 14)
     with pytest.raises(ncc.LimitError, match="3 rows and 5 columns"):
         read(CLEAN)
-    monkeypatch.setattr("nccbook.data.read_table.MOST_BYTES", 100)
+    monkeypatch.setattr("nccbook.files.read_table.MOST_BYTES", 100)
     with pytest.raises(ncc.LimitError, match="bytes, and the limit for text is 100"):
         read(CLEAN)
 

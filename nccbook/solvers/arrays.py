@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio',
-           'Immutable']
+__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio']
 
 # %% ../../nbs/solvers/arrays.ipynb #c9319b84
 FloatArray = NDArray[np.float64]
@@ -75,18 +74,3 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = np.nan) -> FloatA
     """A quotient that is `otherwise` where the denominator is 0."""
     result = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
     return np.divide(numerator, denominator, out=result, where=denominator != 0)
-
-# %% ../../nbs/solvers/arrays.ipynb #b613355b
-class Immutable:
-    """An object whose attributes cannot be rebound."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.__dict__:
-            raise AttributeError(f"A {type(self).__name__} cannot be changed: make a new one.")
-        super().__setattr__(name, value)
-
-    def _with(self, **changes: Any) -> Self:
-        """A copy with some attributes replaced."""
-        changed = object.__new__(type(self))
-        changed.__dict__.update(self.__dict__, **changes)
-        return changed
