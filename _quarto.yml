@@ -170,6 +170,7 @@ website:
           - nbs/files/layout.ipynb
           - nbs/files/numbers.ipynb
           - nbs/files/packages.ipynb
+          - nbs/files/parquet.ipynb
           - nbs/files/workbooks.ipynb
       - section: Plumbing, the rest
         contents:

@@ -14,7 +14,8 @@ import nccbook as ncc
 
 openpyxl = pytest.importorskip("openpyxl")
 pyreadstat = pytest.importorskip("pyreadstat")
-pytest.importorskip("pyarrow")
+pa = pytest.importorskip("pyarrow")
+pq = pytest.importorskip("pyarrow.parquet")
 
 COHORT = pd.DataFrame(
     {
@@ -231,3 +232,84 @@ def test_replace_applies_to_every_kind_of_file(tmp_path, suffix):
     else:
         (sheet.to_stata if suffix == "dta" else sheet.to_parquet)(path)
     assert ncc.read_table(path, replace={"il6": {"<0.05": 0.025}}).il6.tolist() == [1.5, 0.025, 2]
+
+
+@pytest.mark.parametrize(
+    ("index", "name"),
+    [
+        (pd.RangeIndex(1, 4, name="id"), "id"),
+        (pd.RangeIndex(3, name="id"), "id"),
+        (pd.RangeIndex(30, 0, -10, name="id"), "id"),
+        (pd.RangeIndex(1, 4, name=7), "7"),
+        (pd.RangeIndex(1, 4), "__index_level_0__"),
+        (pd.RangeIndex(1, 4, name="x"), "__index_level_0__"),
+        (pd.Index([5, 1, 9], name="id"), "id"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The DataFrame has:UserWarning")
+def test_an_index_in_parquet_is_a_column(tmp_path, index, name):
+    pd.DataFrame({"x": [0.5, 1.5, 2.5]}, index=index).to_parquet(path := tmp_path / "a.parquet")
+    assert ncc.read_table(path).to_dict("list") == {"x": [0.5, 1.5, 2.5], name: list(index)}
+
+
+def test_an_index_that_adds_nothing_or_no_longer_fits(tmp_path):
+    frame, path = pd.DataFrame({"id": [1, 2, 3]}), tmp_path / "a.parquet"
+    for same in (frame, frame.set_axis(pd.RangeIndex(1, 4, name="id"))):
+        same.to_parquet(path)
+        assert_frame_equal(ncc.read_table(path), frame)
+    stored = pa.Table.from_pandas(frame.set_axis(pd.RangeIndex(1, 4, name="pid")))
+    pq.write_table(stored.slice(1), path)
+    with pytest.warns(ncc.DataWarning, match="'pid' of 3 rows, and has 2"):
+        assert list(ncc.read_table(path)) == ["id"]
+
+
+FAR = [datetime.datetime(1600, 1, 1), datetime.datetime(9999, 12, 31), None]
+
+
+@pytest.mark.parametrize("int96", [False, True])
+@pytest.mark.parametrize("schema", [False, True])
+@pytest.mark.parametrize("kind", ["s", "ms", "us", "zoned", "date32", "date64"])
+def test_far_dates_in_parquet(tmp_path, kind, schema, int96):
+    kinds = {"zoned": pa.timestamp("ms", "UTC"), "date32": pa.date32(), "date64": pa.date64()}
+    column = pa.array(FAR, pa.timestamp("s")).cast(kinds.get(kind) or pa.timestamp(kind))
+    options = {"use_deprecated_int96_timestamps": int96, "store_schema": schema}
+    pq.write_table(pa.table({"end": column}), tmp_path / "a", **options)
+    assert ncc.read_table(tmp_path / "a").end.to_numpy().tolist() == FAR
+
+
+@pytest.mark.parametrize("kind", ["date32", "ms", "us", "ns"])
+def test_an_infinite_date_is_refused(tmp_path, kind):
+    most, kind = (2**31 - 1, pa.date32()) if kind == "date32" else (2**63 - 1, pa.timestamp(kind))
+    pq.write_table(pa.table({"end": pa.array([0, most], kind)}), tmp_path / "a")
+    with pytest.raises(ncc.DataError, match="'end'.*row 2"):
+        ncc.read_table(tmp_path / "a")
+
+
+def test_far_dates_from_other_writers(tmp_path, read):
+    path, last = tmp_path / "a", FAR[1]
+    for cell, how in [("9999-12-31", {}), ("99991231", "%Y%m%d"), ("2958465", "excel")]:
+        path.write_text(f"id,end\n1,{cell}\n")
+        assert ncc.read_table(path, dates=how and {"end": how}).end[0] == last
+    days = (last - datetime.datetime(1960, 1, 1)).days
+    seconds = (last - datetime.datetime(1582, 10, 14)).total_seconds()
+    for kind, form, count in [
+        ("dta", "%td", days),
+        ("xport", "DATE9.", days),
+        ("sav", "DATE11", seconds),
+    ]:
+        write = getattr(pyreadstat, f"write_{kind}")
+        write(pd.DataFrame({"end": [float(count)]}), str(path), variable_format={"end": form})
+        assert ncc.read_table(path).end[0] == last
+    assert read(workbook(["id", "end"], [1, last], [2, "9999-12-31"])).end.tolist() == [last] * 2
+
+
+@pytest.mark.parametrize("kind", ["dta", "parquet"])
+def test_single_precision_gives_the_decimals_that_were_typed(tmp_path, kind):
+    typed = pd.DataFrame({"id": [123456792, 2, 3], "bmi": [21.9, 23.9, np.nan]})
+    WRITERS[kind](typed.astype("float32"), tmp_path / "a")
+    assert_frame_equal(ncc.read_table(tmp_path / "a"), typed, check_like=True, check_exact=True)
+
+
+def test_a_flag_may_come_from_numpy(tmp_path):
+    (tmp_path / "a").write_text("id,seen\n1,03/04/2001\n")
+    assert ncc.read_table(tmp_path / "a", dayfirst=np.True_).seen[0].month == 4

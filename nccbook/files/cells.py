@@ -28,9 +28,9 @@ from .hints import Hints
 from .numbers import MISSING, is_number, narrowed, read_numbers
 
 # %% auto #0
-__all__ = ['Table', 'place_in', 'read_column', 'as_text', 'to_frame']
+__all__ = ['Table', 'place_in', 'bare', 'read_column', 'as_text', 'numeric_marks', 'settled', 'to_frame']
 
-# %% ../../nbs/files/cells.ipynb #8bcd908e
+# %% ../../nbs/files/cells.ipynb #37a3f48c
 @dataclass(frozen=True)
 class Table:
     """A file's columns, before their cells are interpreted."""
@@ -40,7 +40,7 @@ class Table:
     unit: str = "row"
     habits: frozenset[str] = field(default_factory=frozenset)  # what the file has shown so far
 
-
+# %% ../../nbs/files/cells.ipynb #be635158
 _NEVER_DATA = {"", ".", "NaN", "nan", "NaT", "#N/A", "#NULL!", "<NA>"}
 
 
@@ -60,7 +60,7 @@ def _interpret(cells: list[str], name: str, hints: Hints, place: Place) -> tuple
     found = read_numbers(cells, hints.decimal, place) or read_dates(cells, hints, place)
     return found or (None, set())
 
-# %% ../../nbs/files/cells.ipynb #6766cd55
+# %% ../../nbs/files/cells.ipynb #9016f428
 def _declared_dates(cells: list[str], how: str | None, hints: Hints, place: Place) -> NDArray:
     if how is not None and "%" in how:
         return formatted_dates(cells, how, hints, place)
@@ -75,15 +75,7 @@ def _declared_dates(cells: list[str], how: str | None, hints: Hints, place: Plac
         "count of days."
     )
 
-
-def _numeric(marks: Collection[str]) -> list[int | float]:
-    """The marks that are numbers, so that -9 also stands for -9.0."""
-    plain = [
-        mark for mark in marks if re.fullmatch(r"-?[0-9]{1,18}([.,][0-9]+)?(e[+-][0-9]+)?", mark)
-    ]
-    return [int(m) if m.lstrip("-").isdigit() else float(m.replace(",", ".")) for m in plain]
-
-
+# %% ../../nbs/files/cells.ipynb #40b09174
 def _spread(values: NDArray, kept: NDArray, codes: NDArray) -> pd.Series:
     """A value per row, from those of the distinct cells that were `kept`. The rest are missing."""
     positions = np.where(kept, np.cumsum(kept) - 1, -1)[codes]
@@ -93,21 +85,21 @@ def _spread(values: NDArray, kept: NDArray, codes: NDArray) -> pd.Series:
         return pd.Series(pd.array(values).take(positions, allow_fill=True))
     return pd.Series(pd.api.extensions.take(values, positions, allow_fill=True))
 
-
+# %% ../../nbs/files/cells.ipynb #f253f22f
 def _among(cells: list[str], marks: Collection[str]) -> NDArray:
     return np.fromiter(map(frozenset(marks).__contains__, cells), bool, len(cells))
 
 
-def _bare(cell: str) -> str:
+def bare(cell: str) -> str:
     """A cell without its spaces, or the `="007"` that keeps a spreadsheet from dropping zeros."""
     cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and re.fullmatch(r'="[^"]*"', cell) else cell
 
-
+# %% ../../nbs/files/cells.ipynb #2f7c6bf6
 def read_column(name: str, table: Table, hints: Hints) -> tuple[pd.Series, set[str]]:
     """The values of a column of text, and the habits of the file that they prove."""
     codes, distinct = pd.factorize(table.columns[name])
-    cells = list(map(_bare, distinct))
+    cells = list(map(bare, distinct))
     words = np.array(cells, dtype=object)
     blank = _among(cells, {"", *(hints.marks(name) or ())})
     if name in hints.text:
@@ -136,7 +128,7 @@ def read_column(name: str, table: Table, hints: Hints) -> tuple[pd.Series, set[s
         kept = ~blank & ~_among(cells, certain)
     return _spread(words[kept], kept, codes), habits
 
-# %% ../../nbs/files/cells.ipynb #912a15d3
+# %% ../../nbs/files/cells.ipynb #cd0b745e
 def as_text(value: Any) -> str:
     """A typed value as a text file would hold it."""
     if value is None or value is pd.NA or value is pd.NaT or value != value:
@@ -145,6 +137,14 @@ def as_text(value: Any) -> str:
         return str(int(value))
     return str(value).removesuffix(" 00:00:00")
 
+# %% ../../nbs/files/cells.ipynb #8c028b3c
+def numeric_marks(marks: Collection[str]) -> list[int | float]:
+    """The marks that are numbers, so that -9 also stands for -9.0."""
+    plain = [
+        mark for mark in marks if re.fullmatch(r"-?[0-9]{1,18}([.,][0-9]+)?(e[+-][0-9]+)?", mark)
+    ]
+    return [int(m) if m.lstrip("-").isdigit() else float(m.replace(",", ".")) for m in plain]
+
 
 def _finished(name: str, values: pd.Series, hints: Hints) -> pd.Series:
     marks = hints.marks(name)
@@ -152,10 +152,10 @@ def _finished(name: str, values: pd.Series, hints: Hints) -> pd.Series:
         return values
     if marks:
         values = values.astype("Int64") if values.dtype.kind == "i" else values
-        values = values.mask(values.isin(_numeric(marks)))
+        values = values.mask(values.isin(numeric_marks(marks)))
     return narrowed(values)
 
-
+# %% ../../nbs/files/cells.ipynb #d8612ff1
 def _warn_of_doubts(frame: pd.DataFrame, hints: Hints) -> None:
     """Say which words may mean missing, and which numbers may be ids that have lost digits."""
     doubtful, rounded = {}, []
@@ -181,8 +181,8 @@ def _warn_of_doubts(frame: pd.DataFrame, hints: Hints) -> None:
             DataWarning,
         )
 
-# %% ../../nbs/files/cells.ipynb #f623bf52
-def _settled(hints: Hints, habits: set[str], cells: NDArray) -> Hints:
+# %% ../../nbs/files/cells.ipynb #0fa71031
+def settled(hints: Hints, habits: set[str], cells: NDArray) -> Hints:
     """The hints, with what the rest of the file shows about an ambiguous column."""
     if hints.dayfirst is None and len(habits & {"day first", "month first"}) == 1:
         hints = replace(hints, dayfirst="day first" in habits)
@@ -192,7 +192,7 @@ def _settled(hints: Hints, habits: set[str], cells: NDArray) -> Hints:
         hints = replace(hints, decimal=mark)
     return hints
 
-
+# %% ../../nbs/files/cells.ipynb #f8576143
 def _refuse_repeated_names(table: Table) -> None:
     """Batches that were pasted together keep their headers, which are not people."""
     again = np.ones(len(table.lines), dtype=bool)
@@ -206,7 +206,7 @@ def _refuse_repeated_names(table: Table) -> None:
             f"to leave such {table.unit}s out."
         )
 
-
+# %% ../../nbs/files/cells.ipynb #7477e987
 def to_frame(table: Table, hints: Hints) -> pd.DataFrame:
     """Give each column of a table its type."""
     hints.check_columns(list(table.columns))
@@ -220,7 +220,7 @@ def to_frame(table: Table, hints: Hints) -> pd.DataFrame:
             read[name], shown = read_column(name, table, hints)
             habits |= shown
     for name in [name for name in table.columns if name not in read]:
-        read[name], _ = read_column(name, table, _settled(hints, habits, table.columns[name]))
+        read[name], _ = read_column(name, table, settled(hints, habits, table.columns[name]))
     frame = pd.DataFrame({name: _finished(name, read[name], hints) for name in table.columns})
     _warn_of_doubts(frame, hints)
     return frame

@@ -27,7 +27,7 @@ from .numbers import PADDED_CODE
 # %% auto #0
 __all__ = ['find_separator', 'read_delimited']
 
-# %% ../../nbs/files/delimited.ipynb #2eb6bbfe
+# %% ../../nbs/files/delimited.ipynb #6282368d
 def _evenness(lines: list[str], sep: str) -> tuple[int, int, bool]:
     """How many rows have the commonest width, the first of them, and whether any later has not."""
     widths: list[int] = []
@@ -40,7 +40,7 @@ def _evenness(lines: list[str], sep: str) -> tuple[int, int, bool]:
     first = widths.index(width)
     return rows, first, first + rows < len(widths)
 
-
+# %% ../../nbs/files/delimited.ipynb #f96a4a16
 def find_separator(lines: list[str]) -> str:
     """The character between the cells."""
     head = list(islice(filter(str.strip, lines), HEAD))
@@ -63,7 +63,7 @@ def find_separator(lines: list[str]) -> str:
         )
     return best[0]
 
-# %% ../../nbs/files/delimited.ipynb #b840786b
+# %% ../../nbs/files/delimited.ipynb #06606a87
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
@@ -98,7 +98,7 @@ def _survey(lines: list[str], sep: str) -> tuple[NDArray, NDArray]:
         done = reader.line_num
     return np.array([*starts, done + 1]), np.array(widths, dtype=int)
 
-
+# %% ../../nbs/files/delimited.ipynb #7b124dfc
 def _rows(lines: list[str], starts: NDArray, which: NDArray, sep: str) -> Rows:
     """The trimmed cells of a few rows."""
     rows = {}
@@ -127,7 +127,7 @@ def _check_widths(widths: NDArray, lines: NDArray, header: Sequence[str], fill: 
         f"with `skip=[{line}]`."
     )
 
-# %% ../../nbs/files/delimited.ipynb #33ca62dc
+# %% ../../nbs/files/delimited.ipynb #b6e4cc98
 def _measured(
     header: Sequence[str], head: Rows, body: str, sep: str, hints: Hints
 ) -> tuple[set[int], str]:
@@ -146,7 +146,7 @@ def _measured(
             return found - {at for at, name in enumerate(header) if name in hinted}, mark
     return set(), "."
 
-
+# %% ../../nbs/files/delimited.ipynb #43ee2a43
 def _precision(data: bytes, decimal: str) -> dict[str, str]:
     """Before pandas 3.1, the default conversion is exact only up to 15 digits with no exponent."""
     if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
@@ -155,7 +155,7 @@ def _precision(data: bytes, decimal: str) -> dict[str, str]:
     is_long = b"0" * 16 in shape or re.search(rb"e(?<=0e)", shape)
     return {"float_precision": "round_trip"} if is_long else {}
 
-
+# %% ../../nbs/files/delimited.ipynb #5c595c0d
 def _parse(body: str, sep: str, width: int, measured: set[int], decimal: str) -> list:
     """Each column: a Series of floats, or else an array of text."""
     # The first line fixes the width, whatever the widths of the rest.
@@ -190,7 +190,7 @@ def _parse(body: str, sep: str, width: int, measured: set[int], decimal: str) ->
         for column in columns.values()
     ]
 
-# %% ../../nbs/files/delimited.ipynb #13381552
+# %% ../../nbs/files/delimited.ipynb #89dd951a
 def _lines(data: bytes, hints: Hints) -> tuple[list[str], str]:
     """The file's lines, with those that are not part of the table made empty, and its separator."""
     text = decode(data, hints.encoding)
@@ -212,7 +212,7 @@ def _lines(data: bytes, hints: Hints) -> tuple[list[str], str]:
     sep = sep or find_separator(lines)
     return ([line.strip(" ") for line in lines] if sep == " " else lines), sep
 
-
+# %% ../../nbs/files/delimited.ipynb #6e50782f
 def read_delimited(data: bytes, hints: Hints) -> Table:
     """The columns of a text file."""
     lines, sep = _lines(data, hints)

@@ -56,7 +56,7 @@ def _code_page(data: bytes) -> str:
             )
     return "cp1252"
 
-# %% ../../nbs/files/encoding.ipynb #b4d9d1d7
+# %% ../../nbs/files/encoding.ipynb #67b2fc1c
 _CONTROL = bytes([*range(1, 9), *range(14, 26)])
 
 
@@ -71,7 +71,7 @@ def _mostly_utf8(data: bytes) -> bool:
     text = data.decode(errors="replace")
     return len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd")
 
-
+# %% ../../nbs/files/encoding.ipynb #be9953e1
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text of a file, with `\\n` at the end of each line."""
     encoding = _announced(data) or encoding

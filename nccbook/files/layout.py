@@ -18,7 +18,7 @@ from .numbers import MISSING, is_number
 # %% auto #0
 __all__ = ['Rows', 'HEAD', 'MOST_CELLS', 'check_size', 'find_header', 'column_names', 'plain', 'check_rows']
 
-# %% ../../nbs/files/layout.ipynb #8fa39e50
+# %% ../../nbs/files/layout.ipynb #be99f043
 Rows = Mapping[int, Sequence[str]]  # trimmed cells, by line number
 HEAD = 60  # how many rows are examined
 MOST_CELLS = 200_000_000
@@ -31,7 +31,7 @@ def _is_value(cell: str) -> bool:
 def _filled(row: Sequence[str]) -> int:
     return sum(map(bool, row))
 
-
+# %% ../../nbs/files/layout.ipynb #a913e117
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table that would not fit in memory."""
     if rows * columns > MOST_CELLS:
@@ -91,7 +91,7 @@ def plain(text: str) -> str:
     """Text in which letters and spaces that look alike are alike."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
-# %% ../../nbs/files/layout.ipynb #c53edc2b
+# %% ../../nbs/files/layout.ipynb #2f45e5ef
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd)\s*:?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|%|-|(?!n/a$)[^\W\d]+/[^\W\d]\w*|[kmµμnp]?(g|l|m|mol)|cm|mmHg|(day|month|year)s?",
@@ -109,7 +109,7 @@ def _is_units(row: Sequence[str], others: list[Sequence[str]]) -> bool:
         return True
     return len({word for word in words if word[0].isalpha()}) > max(1, len(words) / 2)
 
-
+# %% ../../nbs/files/layout.ipynb #4e1c2c44
 def check_rows(body: Rows, hints: Hints, unit: str) -> None:
     """Refuse units, totals and notes among the first and last rows, unless `skip` was given."""
     if hints.skip is not None or len(body) < 2:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .dates import AmbiguityError, Place
 
 # %% auto #0
-__all__ = ['MISSING', 'PADDED_CODE', 'is_number', 'read_numbers', 'narrowed']
+__all__ = ['MISSING', 'PADDED_CODE', 'is_number', 'read_numbers', 'narrowed', 'widened']
 
 # %% ../../nbs/files/numbers.ipynb #c7dcee74
 def _column_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -40,7 +40,7 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number in either style."""
     return any(style.fullmatch(cell + "\n") for style in _STYLES.values())
 
-# %% ../../nbs/files/numbers.ipynb #76b0cc97
+# %% ../../nbs/files/numbers.ipynb #a46682fc
 PADDED_CODE = re.compile(r"0(?<![0-9.:]0)[0-9]+\.[0-9]+(?![.0-9])")
 _WHOLE_CODE = re.compile(r"\n(?:0[0-9]+|[0-9]+E[0-9]+)\n")
 
@@ -59,7 +59,7 @@ def _values(column: str) -> NDArray | None:
     except (OverflowError, ValueError):
         return None
 
-
+# %% ../../nbs/files/numbers.ipynb #cc129af1
 def read_numbers(
     cells: list[str], decimal: str | None, place: Place
 ) -> tuple[NDArray, set[str]] | None:
@@ -95,3 +95,11 @@ def narrowed(values: pd.Series) -> pd.Series:
     if len(numbers) and (np.abs(numbers) < 2**53).all() and (numbers == np.trunc(numbers)).all():
         return pd.Series(numbers.astype(np.int64))
     return values if values.dtype == np.float64 else pd.Series(numbers)
+
+# %% ../../nbs/files/numbers.ipynb #2459df19
+def widened(values: NDArray) -> NDArray:
+    """Numbers of single precision, as the decimals that were typed."""
+    codes, distinct = pd.factorize(values.astype(np.float32), use_na_sentinel=False)
+    return np.where(distinct == np.trunc(distinct), distinct, distinct.astype(str).astype(float))[
+        codes
+    ]

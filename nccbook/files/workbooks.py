@@ -35,7 +35,7 @@ def _shown(cell: Any) -> Any:
         return str(value).zfill(len(cell.number_format))
     return "" if value is None else value
 
-# %% ../../nbs/files/workbooks.ipynb #3ad2e91d
+# %% ../../nbs/files/workbooks.ipynb #59319ac3
 def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some programs record the wrong size
     widest = 0
@@ -44,7 +44,7 @@ def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
         check_size(line, widest)
         yield line, row
 
-
+# %% ../../nbs/files/workbooks.ipynb #6f44d4c0
 def _values(file: BinaryIO, sheet: Any, skip: set[int]) -> dict[int, list[Any]]:
     """The rows of a sheet that are not empty, by their numbers."""
     import openpyxl
@@ -88,7 +88,7 @@ def _choose_sheet(book: Any, wanted: str | None) -> Any:
         )
     return sheets[tables[0]]
 
-# %% ../../nbs/files/workbooks.ipynb #48617ffb
+# %% ../../nbs/files/workbooks.ipynb #90cf1a68
 def _warn_if_swapped(name: str, dates: pd.Series, habits: set[str]) -> None:
     if habits and dates.nunique() >= 3 and (dates.dt.day <= 12).all():
         warn(
@@ -97,7 +97,7 @@ def _warn_if_swapped(name: str, dates: pd.Series, habits: set[str]) -> None:
             DataWarning,
         )
 
-
+# %% ../../nbs/files/workbooks.ipynb #21341d77
 def _column(name: str, values: tuple, lines: NDArray, hints: Hints) -> NDArray | pd.Series:
     cells = np.array(values, dtype=object)
     written = np.array([isinstance(value, str) for value in values])
@@ -116,7 +116,7 @@ def _column(name: str, values: tuple, lines: NDArray, hints: Hints) -> NDArray |
             return merged if typed.isna().all() else merged.mask(written, typed.astype(dtype))
     return np.array([as_text(value) for value in values], dtype=object)
 
-
+# %% ../../nbs/files/workbooks.ipynb #8d01e4a6
 def read_workbook(file: BinaryIO, hints: Hints) -> Table:
     """The columns of one sheet of an xlsx file."""
     import openpyxl
