@@ -1384,6 +1384,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'nccbook.objects.keeps_warnings': ('objects.html#keeps_warnings', 'nccbook/objects.py'),
                                  'nccbook.objects.listed': ('objects.html#listed', 'nccbook/objects.py')},
             'nccbook.plotting': { 'nccbook.plotting.axes': ('plotting.html#axes', 'nccbook/plotting.py'),
+                                  'nccbook.plotting.chosen': ('plotting.html#chosen', 'nccbook/plotting.py'),
                                   'nccbook.plotting.panels': ('plotting.html#panels', 'nccbook/plotting.py'),
                                   'nccbook.plotting.text': ('plotting.html#text', 'nccbook/plotting.py')},
             'nccbook.reporting.report': { 'nccbook.reporting.report.Report': ( 'reporting/report.html#report',
