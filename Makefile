@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Notebooks and tests run one to a core, so linear algebra must not spread as well.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: example test lint export run site test-site test-install test-pandas3 bench papers
+.PHONY: example test lint export run site test-site test-install test-pandas3 test-oldest bench papers
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -63,6 +63,19 @@ test-install: .venv/with-dev
 
 test-pandas3: .venv-pandas3/ready
 	$(ONE_THREAD) .venv-pandas3/bin/pytest --quiet --numprocesses auto --maxprocesses 8
+
+# The oldest versions that settings.ini allows: each "name>=1.2" there becomes "name==1.2".
+FLOORS := numpy|pandas|scipy|matplotlib|formulaic|networkx|joblib|numba
+OLDEST = $(subst >=,==,$(shell grep -owE '($(FLOORS))>=[0-9.]+' settings.ini))
+
+.venv-oldest/ready: settings.ini setup.py
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --editable . pytest $(OLDEST)
+	touch $@
+
+test-oldest: .venv-oldest/ready
+	$(ONE_THREAD) .venv-oldest/bin/pytest --quiet --disable-warnings \
+		tests/test_plots.py tests/test_released.py tests/test_formula.py
 
 bench: .venv/with-dev
 	$(BIN)/python benchmarks/run.py

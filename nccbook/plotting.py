@@ -44,10 +44,11 @@ def panels(columns: int, rows: int = 1, size: tuple[float, float] = (7.5, 3.2)) 
     _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     return [axes(ax) for ax in grid.flat]
 
-# %% ../nbs/plotting.ipynb #61999f4b
+# %% ../nbs/plotting.ipynb #61bac377
 def text(label: object) -> str:
     """A label that Matplotlib will draw as it is written."""
-    return str(label).replace("$", r"\$")
+    escaped = str(label).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + escaped if escaped.startswith("_") else escaped
 
 # %% ../nbs/plotting.ipynb #17735e38
 def chosen(what: Any, **released: Any) -> Any:

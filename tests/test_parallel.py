@@ -56,10 +56,22 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize(("backend", "workers"), [("loky", 2), ("threading", 3)])
+@pytest.mark.parametrize(
+    ("backend", "workers"), [("loky", 2), ("threading", 3), ("multiprocessing", 2)]
+)
 def test_results_are_the_same_for_any_workers(serial, backend, workers):
     with joblib.parallel_config(backend=backend, n_jobs=workers):
         assert_same(everything(), serial)
+
+
+class AllAtOnce(joblib.parallel.ThreadingBackend):
+    supports_retrieve_callback = supports_return_generator = False
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", AllAtOnce(nesting_level=0)])
+def test_a_backend_that_cannot_stream_takes_a_lambda_and_keeps_the_order(backend):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        assert list(in_parallel(lambda x: -x, range(21), "Tasks")) == [-x for x in range(21)]
 
 
 def test_one_setting_moves_everything_to_a_cluster(serial, client):

@@ -21,14 +21,12 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['plot_volcano']
 
-# %% ../../nbs/models/volcano.ipynb #afc1154b
+# %% ../../nbs/models/volcano.ipynb #df43d025
 def _name_points(ax: Axes, points: pd.DataFrame) -> None:
     """Write each point's name beside it, unless that would cover another name or point."""
     from matplotlib.transforms import Bbox
 
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    figure.draw_without_rendering()
+    ax.figure.canvas.figure.draw_without_rendering()
     taken = [Bbox([at - 2, at + 2]) for at in ax.transData.transform(points.to_numpy())]
     legend, frame = ax.get_legend(), ax.get_window_extent()
     taken += [legend.get_window_extent()] if legend else []

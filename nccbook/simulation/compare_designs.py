@@ -58,7 +58,7 @@ def precision(
         "detectable": (z + ndtri(0.8)) * se,
     }
 
-# %% ../../nbs/simulation/compare_designs.ipynb #a126ec85
+# %% ../../nbs/simulation/compare_designs.ipynb #538cf0ba
 FULL = "full cohort"
 
 
@@ -127,16 +127,23 @@ class DesignComparison(Immutable):
         )
 
     def plot(
-        self, ax: Axes | None = None, *, label: Any = None, budget: float | None = None
+        self,
+        ax: Axes | None = None,
+        *,
+        what: Any = None,
+        label: Any = None,
+        budget: float | None = None,
     ) -> Axes:
         """Efficiency against assays, with 95% Monte Carlo intervals. A biased design is hollow.
 
         Args:
             ax: The axes to draw on.
-            label: As in `summary`.
+            what: The estimate to compare, as `label` in `summary`.
+            label: Another name for `what`.
             budget: A number of assays to mark.
         """
-        ax, table = plotting.axes(ax, size=(7.0, 3.6)), self.summary(label).drop(index=FULL)
+        label = plotting.chosen(what, label=label)
+        table, ax = self.summary(label).drop(index=FULL), plotting.axes(ax, size=(7.0, 3.6))
         points: list[Any] = [
             ax.errorbar(
                 row.assays,
