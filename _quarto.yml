@@ -117,6 +117,7 @@ website:
           - nbs/simulation/simulate.ipynb
           - nbs/simulation/epic.ipynb
           - nbs/simulation/monte_carlo.ipynb
+          - nbs/simulation/performance.ipynb
           - nbs/simulation/marker.ipynb
           - nbs/simulation/compare_designs.ipynb
       - section: The four papers
@@ -200,6 +201,7 @@ website:
           - nbs/dag/drawing.ipynb
           - nbs/simulation/synthetic.ipynb
           - nbs/simulation/repeats.ipynb
+          - nbs/simulation/result.ipynb
           - nbs/simulation/candidates.ipynb
           - nbs/errors.ipynb
           - nbs/objects.ipynb

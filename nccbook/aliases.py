@@ -11,7 +11,7 @@ import sys
 # %% auto #0
 __all__ = ['MODULES', 'NAMES', 'install']
 
-# %% ../nbs/aliases.ipynb #ba977ef5
+# %% ../nbs/aliases.ipynb #a6ae76ed
 _FILES = "cells dates delimited encoding hints layout numbers packages read_table workbooks"
 _GRAPHS = "advice dag dagitty drawing separation"
 MODULES = {
@@ -20,6 +20,9 @@ MODULES = {
     "inference.report": "reporting.report",
 }
 NAMES = {
+    "simulation.monte_carlo.performance": "simulation.performance",
+    "simulation.monte_carlo.problem_notes": "simulation.result",
+    "simulation.monte_carlo.with_error": "simulation.result",
     "solvers.arrays.Immutable": "objects",
 }
 

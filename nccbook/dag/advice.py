@@ -16,7 +16,7 @@ import pandas as pd
 # %% auto #0
 __all__ = ['Factor', 'Advice']
 
-# %% ../../nbs/dag/advice.ipynb #96394f84
+# %% ../../nbs/dag/advice.ipynb #f319b65e
 class Factor(NamedTuple):
     """The verdict on one matching factor."""
 
@@ -25,7 +25,7 @@ class Factor(NamedTuple):
     required: bool
     open_path: str
 
-
+# %% ../../nbs/dag/advice.ipynb #2db88370
 @dataclass(frozen=True, repr=False)
 class Advice:
     """What the weights must account for, for one estimand. It comes from `Dag.advise`.

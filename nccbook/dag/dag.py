@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['Dag']
 
-# %% ../../nbs/dag/dag.ipynb #5783b2a6
+# %% ../../nbs/dag/dag.ipynb #5e82afd9
 class _Added(NamedTuple):
     censoring: str
     time: str
@@ -36,7 +36,7 @@ def _unused(label: str, graph: DiGraph) -> str:
         label += "'"
     return f"[{label}]"
 
-
+# %% ../../nbs/dag/dag.ipynb #82993853
 def _causal_graph(diagram: Diagram) -> DiGraph:
     """The user's arrows, with a node for each unmeasured common cause."""
     import networkx as nx
@@ -66,7 +66,7 @@ def _add_design(
     graph.add_edges_from((cause, sampled) for cause in (*matching, time, event))
     return _Added(censoring, time, event, sampled)
 
-# %% ../../nbs/dag/dag.ipynb #4af3a1a2
+# %% ../../nbs/dag/dag.ipynb #7fde0989
 def _nodes(value: object, argument: str, diagram: Diagram, mark: str = "") -> tuple[str, ...]:
     """The nodes that an argument names, or else those that carry dagitty's `mark`."""
     listed = diagram.marked(mark) if value is None else names(value, argument)
@@ -79,7 +79,7 @@ def _nodes(value: object, argument: str, diagram: Diagram, mark: str = "") -> tu
             )
     return listed
 
-
+# %% ../../nbs/dag/dag.ipynb #7634bf65
 def _check_parts(parts: dict[str, tuple[str, ...]]) -> None:
     if not parts["an exposure"]:
         raise NccError("`exposures` must name at least one node of the diagram.")
@@ -93,7 +93,7 @@ def _check_parts(parts: dict[str, tuple[str, ...]]) -> None:
         if both := [name for name in parts[one] if name in parts[other]]:
             raise NccError(f"{both[0]!r} cannot be both {one} and {other}. Take it out of one.")
 
-# %% ../../nbs/dag/dag.ipynb #37ebbac5
+# %% ../../nbs/dag/dag.ipynb #08d0c565
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Dag:
     """A causal diagram of a matched study, which says what its weights must account for.
@@ -164,6 +164,88 @@ class Dag:
 
         return {factor: role(factor) for factor in self.matching}
 
+    def _look(self, node: str) -> Look:
+        kinds = [
+            (node in self.exposures, "exposure", COLORS[0]),
+            (node == self.outcome, "outcome", COLORS[1]),
+            (node in self.matching, f"matched: {self.roles.get(node)}", COLORS[2]),
+            (node in self._adjusted, "adjusted", COLORS[0]),
+            (node in self._selected, "selected", COLORS[3]),
+            (node in self.unmeasured, "unmeasured", Look().color),
+        ]
+        own = [(caption, color) for applies, caption, color in kinds if applies] or [Look()[:2]]
+        return Look(", ".join(caption for caption, _ in own), own[0][1], node in self.unmeasured)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the diagram, with follow-up and sampling added in brackets.
+
+        Args:
+            ax: Where to draw. By default, a new figure of the size that the diagram needs.
+        """
+        return draw_graph(self._graph, {node: self._look(node) for node in self._graph}, ax)
+
+    def __repr__(self) -> str:
+        matched = ", ".join(f"{factor} ({role})" for factor, role in self.roles.items())
+        return (
+            f"Dag of {', '.join(self.exposures)} and the outcome {self.outcome}\n"
+            f"  matched on: {matched or 'nothing'}\n"
+            f"  unmeasured: {', '.join(self.unmeasured) or 'nothing'}"
+        )
+
+    def _outcome_notes(self, target: list[str], needed: list[str]) -> Iterable[str]:
+        if self._added.time not in needed:
+            yield (
+                "Exit time and event status can be left out too: given the required factors, the "
+                "exposures say nothing about them. That spares the large weights of early exits."
+            )
+            return
+        fixed = [*(factor for factor in self.matching if factor in needed), *self._selected]
+        linked = [
+            f for f in self.matching if f in needed and separated(self._graph, target, f, fixed)
+        ]
+        if linked:
+            yield (
+                f"A trade: the path from the exposures to {few(linked, 12)} is open only "
+                "because the weights hold exit time and event status fixed. "
+                "López-Nieto-Veitch et al. (2026) drop such factors for associations, and "
+                "saw less variance and no bias in a regression slope. But "
+                "dropping one biases an exposure's mean, the more so the stronger its effect on "
+                "the outcome. Keep them, or report both analyses."
+            )
+
+    def _scope_notes(self, target: list[str], needed: list[str]) -> Iterable[str]:
+        import networkx as nx
+
+        graph, added = self._graph, self._added
+        if surprising := [f for f, role in self.roles.items() if role == "Z" and f in needed]:
+            yield (
+                f"Required despite role Z: {few(surprising, 12)}. A factor can be linked to the "
+                "analysis without causing an exposure or the outcome, as its path shows."
+            )
+        effects = set().union(*(nx.descendants(graph, exposure) for exposure in self.exposures))
+        effects -= {
+            *target,
+            *added,
+            *self.matching,
+            *self.unmeasured,
+            *self._selected,
+            self.outcome,
+        }
+        for effect in sorted(effects):
+            wider = needed_causes(graph, [*target, effect], added.sampled, self._selected)
+            extra = [f for f in self.matching if f in wider and f not in needed]
+            if any(nx.has_path(graph, factor, effect) for factor in extra):
+                yield (
+                    f"This advice does not cover {effect!r}, which depends both on an exposure "
+                    "and on an ignorable factor. If it is the measured value that you analyse, "
+                    f"list it in `exposures`: the weights then need {few(extra, 12)} too."
+                )
+        if self._adjusted:
+            adjusted = few(self._adjusted, 12)
+            yield f"Marked as adjusted, and so counted with the exposures: {adjusted}."
+        if self._selected:
+            yield f"Marked as selected, and so held fixed in the cohort: {few(self._selected, 12)}."
+
     def advise(self, estimand: str) -> Advice:
         """The fewest matching factors that the weights need, and why.
 
@@ -172,10 +254,8 @@ class Dag:
         """
         graph, added = self._graph, self._added
         target = [*self.exposures, *self._adjusted]
-        if (
-            one_of(estimand, "estimand", ("hazard_ratio", "survival", "association"))
-            != "association"
-        ):
+        one_of(estimand, "estimand", ("hazard_ratio", "survival", "association"))
+        if estimand != "association":
             target += [self.outcome, added.censoring]
         needed = needed_causes(graph, target, added.sampled, self._selected)
         fixed = {*needed, *self._selected}
@@ -186,80 +266,5 @@ class Dag:
             path = path or open_path(graph, target, factor, fixed)
             reason = with_arrows(graph, [*path, added.sampled]) if factor in needed else ""
             factors.append(Factor(factor, role, factor in needed, reason))
-        notes = (*_outcome_notes(self, target, needed), *_scope_notes(self, target, needed))
+        notes = (*self._outcome_notes(target, needed), *self._scope_notes(target, needed))
         return Advice(estimand, added.time in needed, notes, tuple(factors))
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the diagram, with follow-up and sampling added in brackets.
-
-        Args:
-            ax: Where to draw. By default, a new figure of the size that the diagram needs.
-        """
-        return draw_graph(self._graph, {node: _look(self, node) for node in self._graph}, ax)
-
-    def __repr__(self) -> str:
-        matched = ", ".join(f"{factor} ({role})" for factor, role in self.roles.items())
-        return (
-            f"Dag of {', '.join(self.exposures)} and the outcome {self.outcome}\n"
-            f"  matched on: {matched or 'nothing'}\n"
-            f"  unmeasured: {', '.join(self.unmeasured) or 'nothing'}"
-        )
-
-# %% ../../nbs/dag/dag.ipynb #686f2718
-def _outcome_notes(dag: Dag, target: list[str], needed: list[str]) -> Iterable[str]:
-    if dag._added.time not in needed:
-        yield (
-            "Exit time and event status can be left out too: given the required factors, the "
-            "exposures say nothing about them. That spares the large weights of early exits."
-        )
-        return
-    fixed = [*(factor for factor in dag.matching if factor in needed), *dag._selected]
-    linked = [f for f in dag.matching if f in needed and separated(dag._graph, target, f, fixed)]
-    if linked:
-        yield (
-            f"A trade: the path from the exposures to {few(linked, 12)} is open only because the "
-            "weights hold exit time and event status fixed. "
-            "López-Nieto-Veitch et al. (2026) drop such factors for associations, and "
-            "saw less variance and no bias in a regression slope. But "
-            "dropping one biases an exposure's mean, the more so the stronger its effect on the "
-            "outcome. Keep them, or report both analyses."
-        )
-
-
-def _scope_notes(dag: Dag, target: list[str], needed: list[str]) -> Iterable[str]:
-    import networkx as nx
-
-    graph, added = dag._graph, dag._added
-    if surprising := [f for f, role in dag.roles.items() if role == "Z" and f in needed]:
-        yield (
-            f"Required despite role Z: {few(surprising, 12)}. A factor can be linked to the "
-            "analysis without causing an exposure or the outcome, as its path shows."
-        )
-    effects = set().union(*(nx.descendants(graph, exposure) for exposure in dag.exposures))
-    effects -= {*target, *added, *dag.matching, *dag.unmeasured, *dag._selected, dag.outcome}
-    for effect in sorted(effects):
-        wider = needed_causes(graph, [*target, effect], added.sampled, dag._selected)
-        extra = [f for f in dag.matching if f in wider and f not in needed]
-        if any(nx.has_path(graph, factor, effect) for factor in extra):
-            yield (
-                f"This advice does not cover {effect!r}, which depends both on an exposure and on "
-                "an ignorable factor. If it is the measured value that you analyse, list it in "
-                f"`exposures`: the weights then need {few(extra, 12)} too."
-            )
-    if dag._adjusted:
-        yield f"Marked as adjusted, and so counted with the exposures: {few(dag._adjusted, 12)}."
-    if dag._selected:
-        yield f"Marked as selected, and so held fixed in the cohort: {few(dag._selected, 12)}."
-
-
-def _look(dag: Dag, node: str) -> Look:
-    kinds = [
-        (node in dag.exposures, "exposure", COLORS[0]),
-        (node == dag.outcome, "outcome", COLORS[1]),
-        (node in dag.matching, f"matched: {dag.roles.get(node)}", COLORS[2]),
-        (node in dag._adjusted, "adjusted", COLORS[0]),
-        (node in dag._selected, "selected", COLORS[3]),
-        (node in dag.unmeasured, "unmeasured", Look().color),
-    ]
-    own = [(caption, color) for applies, caption, color in kinds if applies] or [Look()[:2]]
-    return Look(", ".join(caption for caption, _ in own), own[0][1], node in dag.unmeasured)

@@ -29,7 +29,7 @@ class Diagram:
         """The nodes marked as exposure, outcome, adjusted, latent or selected."""
         return tuple(node for node, marks in self.nodes.items() if mark in marks)
 
-# %% ../../nbs/dag/dagitty.ipynb #819b3e06
+# %% ../../nbs/dag/dagitty.ipynb #5b824309
 _TOKEN = re.compile(
     r"""(?P<gap>[\s;,]+)
     | (?P<arrow><->|->|<-(?!@))
@@ -53,7 +53,7 @@ def _unreadable(token: _Token, problem: str) -> NccError:
     found = "its end" if token.kind == "end" else repr(token.text)
     return NccError(f"Cannot read the dagitty text at {found}, on line {token.line}: {problem}.")
 
-
+# %% ../../nbs/dag/dagitty.ipynb #c6fccb5b
 def _tokens(text: str) -> list[_Token]:
     tokens, line = [], 1
     for match in _TOKEN.finditer(text):
@@ -79,7 +79,7 @@ _MARKS = {
 }
 _DEEPEST = 50
 
-# %% ../../nbs/dag/dagitty.ipynb #3e0474a0
+# %% ../../nbs/dag/dagitty.ipynb #f5a3aecf
 class _Reader:
     def __init__(self, tokens: list[_Token]) -> None:
         self.left = tokens[::-1]

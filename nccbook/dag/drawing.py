@@ -70,7 +70,7 @@ def _levels(columns: list[list[Any]], links: DiGraph, height: dict[Any, float]) 
         level.update(zip(items, isotonic_regression(wanted - stacked).x + stacked, strict=True))
     return level
 
-# %% ../../nbs/dag/drawing.ipynb #55854cf3
+# %% ../../nbs/dag/drawing.ipynb #589aa441
 _FONT, _CAPTION, _LINE, _GAP = 9.0, 7.0, 11.0, 36.0
 
 
@@ -89,7 +89,7 @@ class _Box(NamedTuple):
     height: float
     column_width: float
 
-
+# %% ../../nbs/dag/drawing.ipynb #f05c4550
 def _lines(name: str) -> list[str]:
     return textwrap.wrap(name, 16, break_long_words=len(name) > 24) or [""]
 
@@ -105,7 +105,7 @@ def _size(name: str, look: Look, arrows: int) -> tuple[float, float]:
     width = max(measure(line, FontProperties(size=size), False)[0] for line, size in lines)
     return 1.08 * width + 12, max(_LINE * len(lines) + 8, 6.0 * (arrows + 1))
 
-
+# %% ../../nbs/dag/drawing.ipynb #5fdb8cea
 def _place(graph: DiGraph, looks: Mapping[str, Look]) -> tuple[dict[Any, _Box], DiGraph]:
     columns, links = _columns(graph)
     columns = _untangle(columns, links)
@@ -119,7 +119,7 @@ def _place(graph: DiGraph, looks: Mapping[str, Look]) -> tuple[dict[Any, _Box], 
         left += width + _GAP
     return boxes, links
 
-# %% ../../nbs/dag/drawing.ipynb #c66aaaa9
+# %% ../../nbs/dag/drawing.ipynb #5fd6e9df
 def _draw_links(ax: Axes, boxes: dict[Any, _Box], links: DiGraph, scale: float) -> None:
     from matplotlib.patches import PathPatch, Polygon
     from matplotlib.path import Path
@@ -141,7 +141,7 @@ def _draw_links(ax: Axes, boxes: dict[Any, _Box], links: DiGraph, scale: float) 
                 corners = [(tip, y), (tip - head, y + 2.4), (tip - head, y - 2.4)]
                 ax.add_patch(Polygon(corners, color="#555555", lw=0))
 
-
+# %% ../../nbs/dag/drawing.ipynb #81ff3108
 def _draw_node(ax: Axes, name: str, look: Look, box: _Box, scale: float) -> None:
     from matplotlib.colors import to_rgba
     from matplotlib.patches import FancyBboxPatch

@@ -32,7 +32,7 @@ def needed_causes(
     causes = list(graph.predecessors(sink))
     return [cause for cause in causes if not separated(graph, target, cause, {*causes, *constant})]
 
-# %% ../../nbs/dag/separation.ipynb #f97722e1
+# %% ../../nbs/dag/separation.ipynb #aef19c10
 def open_path(
     graph: DiGraph, target: Sequence[str], node: str, given: Collection[str]
 ) -> tuple[str, ...]:
@@ -59,7 +59,7 @@ def open_path(
             queue.extend(((*path, cause), False) for cause in graph.predecessors(last))
     return ()
 
-
+# %% ../../nbs/dag/separation.ipynb #fec83de5
 def with_arrows(graph: DiGraph, path: Sequence[str]) -> str:
     """A path as it is written, each arrow pointing from cause to effect."""
     steps = (f" {'->' if graph.has_edge(a, b) else '<-'} {b}" for a, b in pairwise(path))

@@ -45,16 +45,16 @@ def _draw_with(options: Mapping[str, Any]) -> Callable[..., Study]:
 def _design_weights(study: Any) -> Weights:
     return case_cohort_weights(study) if isinstance(study, CaseCohortStudy) else km_weights(study)
 
-# %% ../../nbs/simulation/candidates.ipynb #6153f893
-COUNTS = {"assays": "(assays)", "cases": "(cases)", "ineligible": "(ineligible)"}
-
-
+# %% ../../nbs/simulation/candidates.ipynb #fd7af219
 def analysed(analysis: Callable[[Weights], Estimates], weights: Weights) -> Estimates:
     """What a user's analysis gives for these weights."""
     if not callable(analysis):
         raise NccError('`analysis` must be a function, such as `lambda w: ncc.cox("crp", w)`.')
     source = "return the fit itself, or use `ncc.estimate`"
     return instance(analysis(weights), "analysis(weights)", Estimates, source)
+
+# %% ../../nbs/simulation/candidates.ipynb #55ad53fe
+COUNTS = {"assays": "(assays)", "cases": "(cases)", "ineligible": "(ineligible)"}
 
 
 class Candidate:

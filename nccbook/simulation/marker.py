@@ -48,7 +48,7 @@ def _given_follow_up(
         waiting = waiting[~kept]
     return drawn
 
-# %% ../../nbs/simulation/marker.ipynb #eb18284a
+# %% ../../nbs/simulation/marker.ipynb #fabfb6cf
 def _observed_hazard(cohort: Cohort, adjust: str | None, cause: Any) -> FloatArray:
     """Each person's cumulative hazard at their exit, from the start of the time scale."""
     if adjust is None:
@@ -64,7 +64,7 @@ def _observed_hazard(cohort: Cohort, adjust: str | None, cause: Any) -> FloatArr
         relative = np.exp((x - x[0]) @ fit.estimate.to_numpy())
     return np.append(0, cumulative)[np.searchsorted(times, cohort.exit, side="right")] * relative
 
-
+# %% ../../nbs/simulation/marker.ipynb #7295fd54
 def _known_part(cohort: Cohort, correlation: Any, adjust: str | None) -> tuple[FloatArray, float]:
     """The part of the marker that a known column explains, and the SD of the rest."""
     if correlation is None:

@@ -25,7 +25,7 @@ from ..inference.estimates import Estimates
 # %% auto #0
 __all__ = ['VALUES', 'COLUMNS', 'Record', 'plain_label', 'offers', 'Repeat', 'Checkpoint']
 
-# %% ../../nbs/simulation/repeats.ipynb #bff344b1
+# %% ../../nbs/simulation/repeats.ipynb #5b62a4b5
 VALUES = ["estimate", "se", "lower", "upper", "p"]
 COLUMNS = ["result", "label", "method", *VALUES]
 Record = dict[str, Any]
@@ -42,7 +42,16 @@ def plain_label(label: Any) -> str | float:
     label = label.item() if isinstance(label, np.generic) else label
     return label if isinstance(label, int | float) else str(label)
 
+# %% ../../nbs/simulation/repeats.ipynb #f41c2f7d
+def offers(result: Estimates, se: str | None) -> bool:
+    """Whether a result has this kind of standard error."""
+    try:
+        result._method(se)
+    except NccError:
+        return False
+    return True
 
+# %% ../../nbs/simulation/repeats.ipynb #83f18c56
 def _tables(result: Any, se: tuple[str | None, ...], level: float) -> list[pd.DataFrame]:
     """A result's summary under each kind of standard error that it offers."""
     if isinstance(result, Estimates):
@@ -58,16 +67,7 @@ def _tables(result: Any, se: tuple[str | None, ...], level: float) -> list[pd.Da
         f"and not a {type(result).__name__}."
     )
 
-
-def offers(result: Estimates, se: str | None) -> bool:
-    """Whether a result has this kind of standard error."""
-    try:
-        result._method(se)
-    except NccError:
-        return False
-    return True
-
-
+# %% ../../nbs/simulation/repeats.ipynb #799c7fdb
 def _rows(name: str, table: pd.DataFrame) -> list[list[Any]]:
     if table.index.has_duplicates:
         raise NccError(
@@ -78,7 +78,7 @@ def _rows(name: str, table: pd.DataFrame) -> list[list[Any]]:
     labels = map(plain_label, table.index)
     return [[name, label, method, *row] for label, row in zip(labels, values, strict=True)]
 
-# %% ../../nbs/simulation/repeats.ipynb #87c581b8
+# %% ../../nbs/simulation/repeats.ipynb #3a2656b3
 _one_at_a_time = threading.RLock()  # threads share the warnings' filters
 
 
@@ -95,7 +95,7 @@ def _noting(problems: list[list[Any]], name: str) -> Iterator[None]:
     distinct = dict.fromkeys((note.category.__name__, str(note.message)) for note in caught)
     problems += [[name, False, kind, message] for kind, message in distinct]
 
-
+# %% ../../nbs/simulation/repeats.ipynb #e3c05d76
 @dataclass(frozen=True)
 class Repeat:
     """From a seed to a record of that run's `rows` and `problems`."""
@@ -118,14 +118,14 @@ class Repeat:
                 record["rows"] += [row for table in tables for row in _rows(name, table)]
         return record
 
-# %% ../../nbs/simulation/repeats.ipynb #bc9c05ac
+# %% ../../nbs/simulation/repeats.ipynb #cad029d9
 def _agree(stored: Record, fresh: Record) -> bool:
     old, new = stored["rows"], fresh["rows"]
     return [row[:3] for row in old] == [row[:3] for row in new] and np.allclose(
         [row[3:] for row in old], [row[3:] for row in new], rtol=1e-6, atol=1e-12, equal_nan=True
     )
 
-
+# %% ../../nbs/simulation/repeats.ipynb #46143aed
 class Checkpoint:
     """A file of finished repeats."""
 
@@ -134,6 +134,11 @@ class Checkpoint:
             raise NccError(f"`checkpoint` must be the path of a file, not {path!r}.")
         self.path, self.repeat = Path(path), repeat
         self.settings = {"monte_carlo": 1, "seed": seed, "se": [*repeat.se], "level": repeat.level}
+
+    def add(self, record: Record) -> None:
+        """Append a line."""
+        with self.path.open("ab") as file:
+            file.write(json.dumps(record).encode() + b"\n")
 
     def _refusal(self, why: str) -> NccError:
         return NccError(
@@ -164,8 +169,3 @@ class Checkpoint:
             )
         os.truncate(self.path, len(whole_lines) + 1)
         return records
-
-    def add(self, record: Record) -> None:
-        """Append a line."""
-        with self.path.open("ab") as file:
-            file.write(json.dumps(record).encode() + b"\n")

@@ -13,7 +13,7 @@ from .timeline import Spans
 # %% auto #0
 __all__ = ['incidence']
 
-# %% ../../nbs/solvers/incidence.ipynb #d09e728e
+# %% ../../nbs/solvers/incidence.ipynb #c2cf9f8e
 @kernel
 def _incidence(
     hazards: FloatArray, largest: FloatArray, risks: FloatArray, first: IntArray, stop: IntArray
@@ -47,7 +47,7 @@ def _incidence(
         total *= risks[person, 0]
     return result
 
-
+# %% ../../nbs/solvers/incidence.ipynb #249202ab
 def incidence(hazards: FloatArray, relative_risks: FloatArray, spans: Spans) -> FloatArray:
     """Each person's cumulative incidence of the first cause, over their span of event times.
 

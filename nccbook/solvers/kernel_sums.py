@@ -15,7 +15,7 @@ from .arrays import FloatArray, IntArray, slices
 # %% auto #0
 __all__ = ['KernelSums']
 
-# %% ../../nbs/solvers/kernel_sums.ipynb #0af552b8
+# %% ../../nbs/solvers/kernel_sums.ipynb #cb31c9f6
 class KernelSums:
     """Gaussian kernel sums among some points, whose coordinates are in bandwidths."""
 

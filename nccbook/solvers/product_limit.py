@@ -14,7 +14,7 @@ from .arrays import BoolArray, FloatArray, IntArray, kernel, slices
 # %% auto #0
 __all__ = ['ProductLimit']
 
-# %% ../../nbs/solvers/product_limit.ipynb #96f11468
+# %% ../../nbs/solvers/product_limit.ipynb #8055836f
 @kernel
 def _sweep(
     weights: FloatArray, counted: BoolArray, slots: IntArray, state: FloatArray, noted: FloatArray
@@ -32,7 +32,7 @@ def _sweep(
             for column in range(len(weight)):
                 note[column] = product[column]
 
-
+# %% ../../nbs/solvers/product_limit.ipynb #e6baa54c
 class ProductLimit:
     """The curve just before each of some times, none of them later than the last exit."""
 

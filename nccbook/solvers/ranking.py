@@ -12,7 +12,7 @@ from .arrays import FloatArray, IntArray, kernel, ratio
 # %% auto #0
 __all__ = ['Ranking']
 
-# %% ../../nbs/solvers/ranking.ipynb #31c8cdd3
+# %% ../../nbs/solvers/ranking.ipynb #41b367f3
 @kernel
 def _accumulate(
     order: IntArray, scores: FloatArray, cases: FloatArray, non_cases: FloatArray
@@ -36,23 +36,7 @@ def _accumulate(
         curve[1, column, people], curve[2, column, people] = true, false
     return curve
 
-
-@kernel
-def _count_below(rising: FloatArray, targets: FloatArray) -> IntArray:
-    counts = np.empty(targets.shape, dtype=np.int64)
-    for column in range(len(rising)):
-        for row in range(len(targets)):
-            low, high = 0, rising.shape[1]
-            while low < high:
-                middle = (low + high) // 2
-                if rising[column, middle] < targets[row, column]:
-                    low = middle + 1
-                else:
-                    high = middle
-            counts[row, column] = low
-    return counts
-
-# %% ../../nbs/solvers/ranking.ipynb #499f3175
+# %% ../../nbs/solvers/ranking.ipynb #769706cb
 class Ranking:
     """The weight of cases and non-cases above each score, for a block of weights.
 
@@ -102,3 +86,19 @@ class Ranking:
             self._first_crossing(everyone, self._true, follow),
             self._first_crossing(self._true, everyone, capture),
         )
+
+# %% ../../nbs/solvers/ranking.ipynb #cc8daf05
+@kernel
+def _count_below(rising: FloatArray, targets: FloatArray) -> IntArray:
+    counts = np.empty(targets.shape, dtype=np.int64)
+    for column in range(len(rising)):
+        for row in range(len(targets)):
+            low, high = 0, rising.shape[1]
+            while low < high:
+                middle = (low + high) // 2
+                if rising[column, middle] < targets[row, column]:
+                    low = middle + 1
+                else:
+                    high = middle
+            counts[row, column] = low
+    return counts

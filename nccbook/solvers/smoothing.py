@@ -30,7 +30,7 @@ def _penalties(
             break
     return penalty
 
-# %% ../../nbs/solvers/smoothing.ipynb #cab4513c
+# %% ../../nbs/solvers/smoothing.ipynb #f4d06e21
 class SmoothFit:
     """A logistic regression with a ridge penalty, chosen from the data, for each smooth term.
 

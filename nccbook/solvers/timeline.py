@@ -14,7 +14,7 @@ from .arrays import BoolArray, FloatArray, IntArray, kernel, sum_by
 # %% auto #0
 __all__ = ['Spans', 'Timeline']
 
-# %% ../../nbs/solvers/timeline.ipynb #f2c290ee
+# %% ../../nbs/solvers/timeline.ipynb #aa23dabd
 @kernel
 def _sum_backwards(
     before: IntArray, last: IntArray, restart: BoolArray, values: FloatArray
@@ -38,7 +38,7 @@ def _sum_backwards(
                 total[column] += later[column]
     return totals
 
-
+# %% ../../nbs/solvers/timeline.ipynb #633d6d8e
 @kernel
 def _sum_forwards(
     before: IntArray, last: IntArray, restart: BoolArray, values: FloatArray
@@ -58,7 +58,7 @@ def _sum_forwards(
             total[column] = end[column] - start[column]
     return totals
 
-
+# %% ../../nbs/solvers/timeline.ipynb #08e48d18
 @dataclass(frozen=True)
 class Spans:
     """The run of event times at which each person is at risk.

@@ -55,7 +55,7 @@ def _sweep(takers: Side, givers: Side, values: FloatArray) -> FloatArray:
                 totals[taker, column] += sign * tree[node, column]
     return totals
 
-# %% ../../nbs/solvers/windows.ipynb #70792b0f
+# %% ../../nbs/solvers/windows.ipynb #f0e60da7
 @kernel
 def _scan(sets: Side, people: Side, values: FloatArray, per_set: bool) -> FloatArray:
     totals = np.zeros((len(sets.start) if per_set else len(people.start), values.shape[1]))
@@ -71,7 +71,7 @@ def _scan(sets: Side, people: Side, values: FloatArray, per_set: bool) -> FloatA
                     totals[taker, column] += values[giver, column]
     return totals
 
-
+# %% ../../nbs/solvers/windows.ipynb #e20ce8eb
 def window_sums(sets: Side, people: Side, values: FloatArray, *, per_set: bool) -> FloatArray:
     """Sums of a block over the people eligible for each set, or the sets open to each person."""
     if sets.low.shape[1]:
