@@ -171,6 +171,9 @@ website:
           - nbs/files/numbers.ipynb
           - nbs/files/packages.ipynb
           - nbs/files/parquet.ipynb
+          - nbs/files/r_files.ipynb
+          - nbs/files/sources.ipynb
+          - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
       - section: Plumbing, the rest
         contents:

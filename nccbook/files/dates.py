@@ -146,8 +146,14 @@ def read_dates(cells: list[str], hints: Hints, place: Place) -> tuple[DateArray,
         )
     return readings[dayfirst], set()
 
-# %% ../../nbs/files/dates.ipynb #95a3a381
-ORIGINS = {"excel": "1899-12-30", "sas": "1960-01-01", "stata": "1960-01-01", "spss": "1582-10-14"}
+# %% ../../nbs/files/dates.ipynb #85bfb5a5
+ORIGINS = {
+    "excel": "1899-12-30",
+    "sas": "1960-01-01",
+    "stata": "1960-01-01",
+    "spss": "1582-10-14",
+    "r": "1970-01-01",
+}
 
 
 def counted_dates(counts: NDArray, package: str, place: Place, seconds: float = 86400) -> DateArray:

@@ -56,14 +56,14 @@ def _code_page(data: bytes) -> str:
             )
     return "cp1252"
 
-# %% ../../nbs/files/encoding.ipynb #67b2fc1c
+# %% ../../nbs/files/encoding.ipynb #4d556ba5
 _CONTROL = bytes([*range(1, 9), *range(14, 26)])
 
 
 def _not_text() -> DataError:
     return DataError(
-        "The file is not text, nor any kind of table that can be read: CSV, TSV, xlsx, Stata, SAS, "
-        "SPSS or Parquet. It may be damaged. Export it again as one of those."
+        "The file is not text, nor any kind of table that can be read: CSV, TSV, Excel, Stata, "
+        "SAS, SPSS, R or Parquet. It may be damaged. Export it again as one of those."
     )
 
 

@@ -25,7 +25,7 @@ from nccbook.errors import (
 # %% auto #0
 __all__ = ['Hints', 'checked_hints']
 
-# %% ../../nbs/files/hints.ipynb #937bfcc5
+# %% ../../nbs/files/hints.ipynb #74d9e5da
 @dataclass(frozen=True)
 class Hints:
     """What the user has said about a file. `None` leaves the matter to the reader."""
@@ -45,6 +45,8 @@ class Hints:
     replace: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     text: tuple[str, ...] = ()
     labels: bool | None = None
+    member: str | None = None
+    row_names: bool | None = None
 
     def marks(self, column: str) -> tuple[str, ...] | None:
         """The user's marks for missing in a column, or `None` if they have not spoken of it."""
@@ -121,7 +123,7 @@ def _replace(value: Any, name: str) -> dict[str, dict[str, float]]:
         for column, words in value.items()
     }
 
-# %% ../../nbs/files/hints.ipynb #5c5463ba
+# %% ../../nbs/files/hints.ipynb #386fb81a
 _CHECKS: dict[str, Any] = {
     "encoding": _encoding,
     "sep": _separator,
@@ -138,9 +140,11 @@ _CHECKS: dict[str, Any] = {
     "replace": _replace,
     "text": names,
     "labels": flag,
+    "member": _word,
+    "row_names": flag,
 }
 
-# %% ../../nbs/files/hints.ipynb #f1811e44
+# %% ../../nbs/files/hints.ipynb #c759f405
 _IN_PANDAS = {
     "delimiter": "sep",
     "sheet_name": "sheet",
@@ -155,11 +159,11 @@ _IN_PANDAS = {
 }
 
 
-def checked_hints(given: Mapping[str, Any]) -> Hints:
-    """The keyword arguments of `read_table`, checked."""
+def checked_hints(given: Mapping[str, Any], others: Iterable[str] = ()) -> Hints:
+    """The keyword arguments of a reader, checked. `others` are those that it names itself."""
     for name in given:
         if name not in _CHECKS:
-            advice = nearest_name(_IN_PANDAS.get(name, name), _CHECKS)
-            raise NccError(f"`read_table` has no hint `{name}`. {advice}")
+            advice = nearest_name(_IN_PANDAS.get(name, name), [*_CHECKS, *others])
+            raise NccError(f"There is no hint `{name}`. {advice}")
     said = {name: value for name, value in given.items() if value is not None}
     return Hints(**{name: _CHECKS[name](value, name) for name, value in said.items()})

@@ -16,12 +16,13 @@ from .hints import Hints
 from .numbers import MISSING, is_number
 
 # %% auto #0
-__all__ = ['Rows', 'HEAD', 'MOST_CELLS', 'check_size', 'find_header', 'column_names', 'plain', 'check_rows']
+__all__ = ['Rows', 'HEAD', 'MOST_CELLS', 'ID_NAME', 'check_size', 'find_header', 'column_names', 'plain', 'check_rows']
 
-# %% ../../nbs/files/layout.ipynb #be99f043
+# %% ../../nbs/files/layout.ipynb #dfcde791
 Rows = Mapping[int, Sequence[str]]  # trimmed cells, by line number
 HEAD = 60  # how many rows are examined
 MOST_CELLS = 200_000_000
+ID_NAME = re.compile(r"(?i:(^|[\W_])([pe]|sample|subject|study|patient)?id$)|[a-z]I[Dd]$")
 
 
 def _is_value(cell: str) -> bool:
