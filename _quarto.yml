@@ -45,6 +45,7 @@ website:
           - nbs/data/assays.ipynb
           - nbs/files/read_table.ipynb
           - nbs/data/formula.ipynb
+          - nbs/data/transforms.ipynb
       - section: Design
         contents:
           - nbs/design/matching.ipynb
@@ -66,6 +67,7 @@ website:
           - nbs/weights/known.ipynb
           - nbs/weights/derived.ipynb
           - nbs/weights/censoring.ipynb
+          - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
           - nbs/weights/choosing.ipynb
@@ -103,6 +105,7 @@ website:
           - nbs/evaluation/net_benefit.ipynb
           - nbs/evaluation/concordance.ipynb
           - nbs/evaluation/folds.ipynb
+          - nbs/evaluation/validation.ipynb
           - nbs/evaluation/scoring.ipynb
       - section: Repeated measurements
         contents:
@@ -129,6 +132,7 @@ website:
       - section: Evidence
         contents:
           - nbs/evidence/validity.ipynb
+          - nbs/evidence/checks.ipynb
           - nbs/evidence/speed.ipynb
       - section: Reference
         contents:
@@ -153,6 +157,11 @@ website:
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
+          - nbs/weights/population.ipynb
+          - nbs/weights/weighting.ipynb
+          - nbs/weights/conditions.ipynb
+          - nbs/weights/gaps.ipynb
+          - nbs/weights/uncensored.ipynb
           - nbs/weights/predictors.ipynb
           - nbs/weights/sampling_model.ipynb
           - nbs/weights/additive.ipynb
@@ -160,9 +169,17 @@ website:
       - section: Plumbing, tables and files
         contents:
           - nbs/data/columns.ipynb
+          - nbs/data/captured.ipynb
+          - nbs/data/coding.ipynb
+          - nbs/data/evaluator.ipynb
+          - nbs/data/model_matrix.ipynb
           - nbs/data/panel.ipynb
           - nbs/data/ids.ipynb
           - nbs/data/follow_up.ipynb
+          - nbs/data/clock.ipynb
+          - nbs/data/store.ipynb
+          - nbs/data/levels.ipynb
+          - nbs/data/future.ipynb
           - nbs/files/cells.ipynb
           - nbs/files/dates.ipynb
           - nbs/files/delimited.ipynb
@@ -184,6 +201,7 @@ website:
           - nbs/design/study_file.ipynb
           - nbs/design/changes.ipynb
           - nbs/models/regression.ipynb
+          - nbs/models/fitted.ipynb
           - nbs/models/hazard.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
@@ -193,9 +211,8 @@ website:
           - nbs/longitudinal/landmarks.ipynb
           - nbs/longitudinal/visit_models.ipynb
           - nbs/inference/curves.ipynb
+          - nbs/inference/uncertainty.ipynb
           - nbs/inference/display.ipynb
-          - nbs/inference/design_words.ipynb
-          - nbs/inference/method_words.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb
           - nbs/dag/dagitty.ipynb

@@ -102,5 +102,5 @@ def zhou_study(cohort: ncc.Cohort) -> ncc.Study:
 
 def perturbed(weights: ncc.Weights, count: int) -> np.ndarray:
     """The first replicates of some weights, so that a peer can solve the very same problems."""
-    blocks = weights._blocks()[: -(-count // weights._block_size)]
+    blocks = weights.draws.blocks()[: -(-count // weights.draws.block_size)]
     return np.hstack([weights.weigh(block) for block in blocks])[:, :count]

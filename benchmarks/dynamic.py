@@ -35,9 +35,11 @@ def dynamic(share: float):
         return fit
 
     seconds, fit = timed(ours)
-    model = fit._model
+    model = fit.regression
     rows = pd.DataFrame(np.column_stack([model.outcome.event, model.matrix.x])[model.outcome.known])
-    both = np.hstack([model._both_weights(block) for block in fit.weights._blocks()])
+    both = np.hstack(
+        [model.both_weights(block)[model.outcome.known] for block in fit.weights.draws.blocks()]
+    )
     r = in_r(GLM_FIT, rows=rows, weights=both[:, :count])
     same = agree(fit.replicates[:count], r["coefficients"].reshape(count, -1), 1e-5, "coefficients")
     job = "4,000 people: GAM weights, dynamic risk and its accuracy, 500 perturbations"

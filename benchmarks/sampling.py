@@ -1,12 +1,15 @@
 """Drawing a sample from 100,000 people, and weighting it."""
 
+import copy
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from _harness import Race, agree, in_r, timed, zhou_cohort, zhou_study
 
 import nccbook as ncc
+from nccbook.design.risk_sets import risk_sets_for
 
 CCWC = """
 library(Epi)
@@ -38,7 +41,9 @@ def km(share: float):
     cohort = study.cohort
 
     def weigh():  # A study keeps its risk sets. The peer has to find them, so we do too.
-        fresh = study._with(_risk_sets=study._risk_sets_under(study._matching))
+        fresh, (sets, rows, _) = copy.copy(study), study.matched.cases
+        risk_sets = risk_sets_for(*study.design.matching.profiles(cohort), sets, rows)
+        vars(fresh)["matched"] = replace(study.matched, risk_sets=risk_sets)
         return ncc.km_weights(fresh).values
 
     seconds, ours = timed(weigh)
@@ -86,7 +91,7 @@ def gam(share: float):
     yield Race("100,000 people: GAM weights", "bam(discrete = TRUE)", seconds, peer, 1, 3, same)
 
     start = time.perf_counter()
-    assert all(np.isfinite(weights.weigh(block)).all() for block in weights._blocks())
+    assert all(np.isfinite(weights.weigh(block)).all() for block in weights.draws.blocks())
     seconds, job = time.perf_counter() - start, "100,000 people: 1,000 replicates of GAM weights"
     yield Race(job, "30 fits of bam", seconds, 30 * peer, 1, None, "as above")
 

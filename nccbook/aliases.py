@@ -11,19 +11,24 @@ import sys
 # %% auto #0
 __all__ = ['MODULES', 'NAMES', 'install']
 
-# %% ../nbs/aliases.ipynb #a6ae76ed
+# %% ../nbs/aliases.ipynb #2aacf1c1
 _FILES = "cells dates delimited encoding hints layout numbers packages read_table workbooks"
 _GRAPHS = "advice dag dagitty drawing separation"
 MODULES = {
     **{f"data.{name}": f"files.{name}" for name in _FILES.split()},
     **{f"weights.{name}": f"dag.{name}" for name in _GRAPHS.split()},
+    "weights.derived": "weights.base",
+    "inference.design_words": "reporting.report",
+    "inference.method_words": "reporting.report",
     "inference.report": "reporting.report",
 }
 NAMES = {
     "simulation.monte_carlo.performance": "simulation.performance",
     "simulation.monte_carlo.problem_notes": "simulation.result",
     "simulation.monte_carlo.with_error": "simulation.result",
+    "data.formula.ModelMatrix": "data.model_matrix",
     "solvers.arrays.Immutable": "objects",
+    "weights.base.MATERIAL_SHARE": "weights.check",
 }
 
 # %% ../nbs/aliases.ipynb #a6deca4f

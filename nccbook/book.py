@@ -16,10 +16,10 @@ from typing import Any
 # %% auto #0
 __all__ = ['expect', 'adds_to', 'source']
 
-# %% ../nbs/book.ipynb #450d69c2
+# %% ../nbs/book.ipynb #e1939ba2
 @contextmanager
-def expect(kind: type[Exception]) -> Iterator[None]:
-    """Print the error or warnings of this kind that the block raises, and insist on one."""
+def expect(kind: type[Exception], most: int | None = None) -> Iterator[None]:
+    """Insist on an error or warnings of this kind in the block, and print the first `most`."""
     found: list[Exception] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -33,7 +33,8 @@ def expect(kind: type[Exception]) -> Iterator[None]:
         else:
             warnings.warn(record.message, stacklevel=3)
     assert found, f"No {kind.__name__} was raised."
-    for text in dict.fromkeys(f"{type(problem).__name__}: {problem}" for problem in found):
+    texts = dict.fromkeys(f"{type(problem).__name__}: {problem}" for problem in found)
+    for text in list(texts)[:most]:
         for line in text.splitlines():
             print(textwrap.fill(line, 88, break_on_hyphens=False))
 

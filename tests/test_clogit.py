@@ -68,7 +68,7 @@ def test_a_replicate_counts_each_set_by_its_cases_multiplier():
     everyone = ncc.known_weights(STUDY.cohort, replicates=3, seed=5)
     places = STUDY.sets.join(TABLE["z"], on="id")
     cases = places[places["case"] == 1].set_index("set")
-    counts = everyone.block(everyone._blocks()[0])[cases["id"]]
+    counts = everyone.block(everyone.draws.blocks()[0])[cases["id"]]
     for beta, count in zip(fit.replicates["z"], counts.T, strict=True):
         risk = np.exp(beta * places["z"])
         means = (risk * places["z"]).groupby(places["set"]).sum() / risk.groupby(

@@ -285,7 +285,7 @@ def test_limits_refuse_before_memory_is_spent():
         (lambda: ncc.cox("C(id)", wide), "4,800 model columns.*500.*'id' has 4,800 levels"),
         (lambda: ncc.cox("C(id // 2)", wide), "2,400 model columns"),
         (lambda: ncc.cox("C(id % 400):C(id % 399)", wide), "model columns"),
-        (lambda: ncc.cox("bs(crp, df=100000)", wide), "100,001 model columns"),
+        (lambda: ncc.cox("bs(crp, df=100000)", wide), "100,000 model columns"),
     ]:
         tracemalloc.start()
         with pytest.raises(ncc.LimitError, match=figure):

@@ -106,8 +106,8 @@ def test_a_seed_fixes_the_sample_whatever_the_order_of_rows(table, draw):
 def test_people_who_tie_are_lined_up_by_their_keys(drawn):
     """Were it left to a sort that is not stable, a seed's sample would depend on the processor."""
     cohort = drawn.cohort
-    expected = np.lexsort((cohort._keys, cohort.column("age"), cohort.column("sex") == "M"))
-    assert np.array_equal(drawn._risk_sets.line, expected)
+    expected = np.lexsort((cohort.roster.keys, cohort.column("age"), cohort.column("sex") == "M"))
+    assert np.array_equal(drawn.matched.risk_sets.line, expected)
 
 
 @pytest.mark.parametrize(

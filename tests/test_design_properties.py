@@ -75,7 +75,7 @@ def test_risk_sets_and_weights_follow_the_plain_definition(seed):
     table = small_table(rng, int(rng.integers(3, 70)), late=seed % 5 > 0)
     match, widths, rules = some_rules(rng, seed)
     study = ncc.draw_ncc(in_tenths(table), controls="wanted", seed=seed, **rules)
-    sets, fast = study.sets, study._risk_sets
+    sets, fast = study.sets, study.matched.risk_sets
     cases, controls = sets.id[sets.case == 1].to_numpy(), sets[sets.case == 0]
     plain, wanted = plainly_eligible(table, cases, match, widths), table.wanted.to_numpy()[cases]
 
@@ -176,7 +176,7 @@ def test_stated_probabilities_are_the_frequencies_in_repeated_draws(name):
     for seed in range(repeats):
         study = ncc.draw_ncc(cohort, match=match, caliper=caliper, seed=seed, **design)
         p0 = plain_p0(plain[study.case], wanted[study.case])
-        control = np.isin(table.index, study._controls.row)
+        control = np.isin(table.index, study.matched.controls.row)
         stated = {
             "ht": pi + (1 - pi) * p0,
             "zhou": np.where(pool, pi, p0),

@@ -104,6 +104,7 @@ def test_influence_is_the_derivative_under_competing_causes():
     assert np.allclose(nudged, curves(w).influence(8, 2), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_z_is_standard_normal_under_coin_tossing(table):
     rng, chance = np.random.default_rng(0), np.where(table.event == 1, 0.5, 0.2)
     rows, z = table[["id", "time", "event", "xb"]], []
@@ -170,7 +171,7 @@ def test_a_subset_is_held_against_its_part_of_the_cohort(table, km):
     assert found.table.cohort["mean of xb"] == pytest.approx(table.xb[table.xa == 0].mean())
 
 
-@pytest.mark.parametrize("condition", ["marker > 0", "marker.notna()"])
+@pytest.mark.parametrize("condition", ["marker > 0", lambda rows: rows.marker > 0])
 def test_a_subset_that_only_the_sample_shows_has_no_cohort_size(table, study, condition):
     assays = table[study.sampled][["id", "xb"]].rename(columns={"xb": "marker"})
     weights = ncc.km_weights(study.with_assays(assays))
@@ -200,6 +201,7 @@ def test_shuffled_rows_give_the_same_diagnosis(table, study, km):
     pd.testing.assert_frame_equal(ncc.km_weights(again).diagnose().table, km.diagnose().table)
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_text_stays_text_and_results_pickle(km):
     both = ncc.compare_weights(
         {"<i>": km, "_$x^$": km.cap(5)}, lambda w: ncc.cox("xb", w), columns="site"
@@ -214,6 +216,7 @@ def test_text_stays_text_and_results_pickle(km):
     both.plot().figure.canvas.draw()
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_a_comparison_holds_what_each_weighting_gives_alone(study, km):
     weightings = {"KM": km, "no m1": quietly(ncc.km_weights, study, ignore="m1")}
     both = ncc.compare_weights(weightings, lambda w: ncc.cox("xb + m1", w), se="design")
@@ -225,12 +228,13 @@ def test_a_comparison_holds_what_each_weighting_gives_alone(study, km):
     assert "matters here" in repr(both) and "for m1" in repr(both).replace("\n", " ")
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_bad_input_is_refused(table, km):
     two = {"a": km, "b": km.cap(5)}
     refusals = {
         "Did you mean 'site'": lambda: km.diagnose("sight"),
         "column's name": lambda: km.diagnose([1]),
-        "`kind` must be": lambda: km.diagnose().plot(kind="roc"),
+        "`what` must be": lambda: km.diagnose().plot(kind="roc"),
         "two or more": lambda: ncc.compare_weights([km, km]),
         "different cohorts": lambda: ncc.compare_weights({"a": km, "b": declared(table[:900])}),
         "different subgroups": lambda: ncc.compare_weights({"a": km, "b": km.subset("xa == 0")}),

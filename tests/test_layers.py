@@ -1,6 +1,8 @@
-"""Imports run one way: a layer uses only itself and the layers before it."""
+"""Imports run one way: a layer uses only itself and the layers before it, and no secrets."""
 
 import ast
+import re
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -59,9 +61,55 @@ def wrong_way(module, source):
 
 def test_each_layer_imports_only_from_those_before_it():
     assert MODULES
-    sources = {module: (PACKAGE / module).read_text(encoding="utf-8") for module in MODULES}
-    found = [problem for module, source in sources.items() for problem in wrong_way(module, source)]
+    found = [
+        problem for module, source in sources().items() for problem in wrong_way(module, source)
+    ]
     assert not found, "\n".join(found)
+
+
+def sources():
+    return {module: (PACKAGE / module).read_text(encoding="utf-8") for module in MODULES}
+
+
+def circle(sources):
+    """Some modules that import each other in a circle, at any depth; or none."""
+    names = {
+        "nccbook." + module.removesuffix(".py").replace("/", "."): module for module in sources
+    }
+    graph = {}
+    for name, module in names.items():
+        found = [full for _, full in imported(sources[module], name.rpartition(".")[0])]
+        graph[name] = {one for full in found for one in (full, full.rpartition(".")[0])} & set(
+            names
+        )
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def private_reads(source):
+    """Each use of a name with an underscore that belongs to another object or module."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute) and re.match(
+            r"_(?!_|replace$|asdict$|fields$)", node.attr
+        ):
+            if ast.unparse(node.value) not in ("self", "cls", "super()"):
+                yield ast.unparse(node)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (one.name for one in node.names if one.name.startswith("_"))
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert not circle(sources())
+    late = {"weights/a.py": "def f():\n    from .b import g", "weights/b.py": "from . import a"}
+    assert circle(late)
+
+
+def test_no_object_reads_the_private_members_of_another():
+    assert not [(name, read) for name, text in sources().items() for read in private_reads(text)]
+    assert list(private_reads("self._parent._rows")) == ["self._parent._rows"]
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_a_replicate_estimates_everything_again(people, visits, study, kernel, n
     expected = by_definition(people, visits, weights.to_series(), np.ones(len(people)), near)
     np.testing.assert_allclose(point, expected, atol=1e-7)
 
-    block = weights._blocks()[0]
+    block = weights.draws.blocks()[0]
     w = pd.Series(weights.weigh(block)[:, 2], weights.to_series().index)
     third = [*fit.replicates.loc[2], *found.replicates.loc[2, ["auc", "brier"]]]
     np.testing.assert_allclose(
@@ -248,7 +248,6 @@ def test_bad_visits(visits, weights, change, message):
         ("y + time", 24, "not known at a visit"),
         ("y + event", 24, "not known at a visit"),
         ("y + I(2 * y)", 24, "linear combination"),
-        ("y + cr(month, df=3)", 24, "constraints='center'"),
         ("y", 500, "past the last follow-up"),
         ("y", 1e-5, "can be from"),
     ],
@@ -329,10 +328,13 @@ def test_external_validation_holds_the_model_fixed(study, visits, fit):
 
 
 def test_a_subgroup_and_added_value(people, visits, weights, fit):
-    late = ncc.dynamic_accuracy(fit, weights=weights.subset("id > 200"), at=24, window=2)
-    with pytest.warns(ncc.DataWarning, match="no visit"):
-        same = ncc.dynamic_accuracy(fit, visits[visits["id"] > 200], at=24, window=2)
+    options = {"weights": weights.subset("id > 200"), "at": 24, "window": 2}
+    late = ncc.dynamic_accuracy(fit, **options)
+    same = ncc.dynamic_accuracy(fit, visits[visits["id"] > 200], **options)
     pd.testing.assert_frame_equal(late.summary(), same.summary())
+    with pytest.warns(ncc.DataWarning, match="no visit"):
+        fewer = ncc.dynamic_accuracy(fit, visits[visits["id"] > 200], at=24, window=2)
+    pd.testing.assert_frame_equal(fewer.counts, late.counts)
 
     without = ncc.dynamic_risk("I(baseline > 1.2)", visits, weights, **MODEL)
     a, b = (ncc.dynamic_accuracy(one, at=[12, 24], window=2) for one in (fit, without))

@@ -187,7 +187,8 @@ def test_cox_censoring_weights_undo_censoring_that_depends_on_the_score():
     table = pd.DataFrame({"x": x, "risk": expit(1.4 * x - 0.3), "time": failure, "event": True})
     truth = all_measures("risk", cohort_of(table), horizon=1)
     seen = cohort_of(table.assign(time=np.minimum(failure, loss), event=failure < loss))
-    assert abs(all_measures("risk", seen, horizon=1) - truth).max() > 0.02
+    with pytest.warns(ncc.InferenceWarning, match="censoring weights stand for"):
+        assert abs(all_measures("risk", seen, horizon=1) - truth).max() > 0.02
     repaired = all_measures("risk", seen, horizon=1, censoring="x")
     assert_allclose(repaired.drop("slope"), truth.drop("slope"), atol=0.006)
     assert repaired["slope"] == pytest.approx(truth["slope"], abs=0.02)
@@ -281,6 +282,7 @@ def test_model_based_roc_has_the_errors_of_accuracy(large):
         assert_allclose(curve.summary(se).loc[0.2], point.summary(se).loc["tpr"])
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_model_based_robust_error_is_the_sum_of_squared_derivatives():
     table = ncc.simulate.cai_zheng(60, baseline_hazard=0.5, seed=1)
     table["w"] = np.random.default_rng(1).uniform(1, 3, len(table))

@@ -90,7 +90,7 @@ def test_each_replicate_estimates_the_weights_again(study, kind):
     weights = kind(study, replicates=400)
     found = ncc.estimate(lambda rows, w: w.sum(), weights).summary()["se"].item()
     fixed = (weights.values**2).sum()
-    design = fixed - weights._design_correction(np.ones((len(weights), 1))).item()
+    design = fixed - weights.design_correction(np.ones((len(weights), 1))).item()
     assert found == pytest.approx(np.sqrt(design), rel=0.11)
     assert found < 0.75 * np.sqrt(fixed)
 
@@ -179,11 +179,12 @@ def test_a_centre_with_nobody_sampled_is_named_and_ineligible(study, kind):
         weights = kind(
             redeclared(study, centre=np.where(island, "island", "city")), auxiliary="centre"
         )
-    assert (~weights._eligible).sum() == island.sum()
+    assert (~weights.population.eligible).sum() == island.sum()
     assert weights.values.max() < 100
 
 
 @pytest.mark.parametrize("kind", [ncc.gam_weights, ncc.glm_weights])
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_separation_is_named_and_the_weights_stay_finite(study, kind):
     leak = study.sampled + study.cohort.column("x").rank(pct=True) * 0.9
     with pytest.warns(ncc.NccWarning) as caught:

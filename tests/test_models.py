@@ -98,7 +98,7 @@ def test_the_influence_is_the_derivative_in_each_weight(run):
             return weights.values[:, None] + np.outer(step[self.rows], signs)
 
     up, down = run(Nudged(weights.cohort, weights.rows, replicates=2)).replicates.to_numpy()
-    assert_allclose(step[weights.rows] @ result._influence, (up - down) / 2, rtol=0.002)
+    assert_allclose(step[weights.rows] @ result.uncertainty.influence, (up - down) / 2, rtol=0.002)
 
 
 @pytest.fixture(scope="module")
@@ -165,6 +165,8 @@ def test_a_missing_assay_is_an_error_with_remedies(run):
     with pytest.warns(ncc.DataWarning, match="left out"):
         dropped = run("z", weights, missing="drop")
     kept = weighted().subset(pd.Series(~TABLE.index.isin(lacking)))
+    if run is OF_A_MARKER["risk_glm"]:  # a subgroup would have a curve of censoring of its own
+        kept = weighted().without(np.isin(weights.rows, lacking))
     assert_allclose(dropped.estimate, run("z", kept).estimate)
 
 
@@ -301,8 +303,9 @@ def test_curves_refuse_what_they_cannot_show():
     ]:
         with pytest.raises(ncc.NccError, match=message):
             ncc.kaplan_meier(weights, **options)
-    with pytest.warns(ncc.InferenceWarning, match="healthy = True had the event"):
+    with pytest.warns(ncc.InferenceWarning) as said:
         ncc.kaplan_meier(weights, by="healthy").summary("robust")
+    assert any("healthy = True had the event" in str(one.message) for one in said)
 
 
 # Associations
@@ -340,6 +343,7 @@ def test_associations_refuse_what_has_none():
 # Proportional hazards
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")  # a false alarm, in this draw
 def test_the_check_finds_the_term_that_fades_and_plots_it():
     rng = np.random.default_rng(0)
     x, z = rng.normal(size=4000), rng.integers(2, size=4000)

@@ -69,7 +69,7 @@ def test_the_drift_times_its_score_is_the_statistic_of_cox_zph(ties):
     fit = ncc.cox("x + z", drawn(), strata="site", ties=ties)
     check, hazard = fit.proportional_hazards("identity"), fit._hazard
     g = check._times[:, None] / np.ptp(check._times)
-    score = Residuals(hazard, hazard.matrix.x).sums(g, fit.weights._unperturbed)[:, 0]
+    score = Residuals(hazard, hazard.matrix.x).sums(g, fit.weights.draws.point)[:, 0]
     assert_allclose(check.estimate * score, COX[ties]["zph"], rtol=1e-5)
 
 

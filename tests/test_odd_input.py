@@ -82,7 +82,7 @@ class Inputs:
 
     @property
     def multipliers(self):
-        return self.weights._unperturbed
+        return self.weights.draws.point
 
     def analysis(self, weights):
         return ncc.cox("x", weights)
@@ -338,7 +338,9 @@ def test_odd_arguments_to_methods(usual):
             if not type(result).__module__.startswith("nccbook"):
                 continue
             for name, method in inspect.getmembers(type(result), inspect.isfunction):
-                if name[0] != "_" and name not in FOR_SUBCLASSES and method not in seen:
+                own = (getattr(base, name, None) for base in type(result).__mro__)
+                hidden = name[0] == "_" or any(hasattr(one, "is_internal") for one in own)
+                if not hidden and name not in FOR_SUBCLASSES and method not in seen:
                     seen.add(method)
                     bound = getattr(result, name)
                     given = usual.arguments(name, bound)

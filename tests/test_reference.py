@@ -26,7 +26,7 @@ def test_flchain_probabilities(reference, flchain_study):
     p = reference("flchain_probabilities.csv").set_index("id")["p"]
     assert_allclose(weights.to_frame()["probability"], p[weights.to_series().index], rtol=1e-6)
     assert weights.to_series().sum() == pytest.approx(expected["sum_of_weights"], rel=1e-6)
-    assert (~weights._eligible).sum() == expected["ineligible"]
+    assert (~weights.population.eligible).sum() == expected["ineligible"]
 
 
 @pytest.mark.parametrize(
@@ -54,6 +54,7 @@ def test_flchain_risks(reference, flchain_study, ties):
     assert_allclose(risks, expected[ties], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*censoring weights stand for")  # R has one curve
 def test_flchain_accuracy(reference, flchain_study):
     weights, expected = ncc.km_weights(flchain_study), reference("flchain.json")
     fit = ncc.cox(FLCHAIN, weights, ties="breslow")

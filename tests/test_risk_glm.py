@@ -17,6 +17,7 @@ def weights():
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.filterwarnings("ignore:.*censoring weights stand for")  # R has one curve
 def test_flchain_agrees_with_r(reference, flchain_study, link):
     weights = ncc.km_weights(flchain_study)
     fit = ncc.risk_glm("log(flc) + age + sex", weights, horizon=3650, link=link)
@@ -56,7 +57,10 @@ def test_a_cox_model_of_censoring_removes_the_bias():
     onset, leaving = np.exp(1 - x + rng.logistic(size=len(x))), rng.exponential(3 / np.exp(0.6 * x))
     table = pd.DataFrame({"x": x, "exit": np.minimum(onset, leaving), "ill": onset < leaving})
     cohort = ncc.Cohort(table, time="exit", event="ill")
-    assert ncc.risk_glm("x", cohort, horizon=1).estimate["x"] > 1.1
+    with pytest.warns(ncc.InferenceWarning, match=r"`quantiles\(x, 5\)`"):
+        assert ncc.risk_glm("x", cohort, horizon=1).estimate["x"] > 1.1
+    advised = ncc.risk_glm("x", cohort, horizon=1, censoring="quantiles(x, 5)")
+    assert_allclose(advised.estimate, [-1, 1], atol=0.06)
     repaired = ncc.risk_glm("x", cohort, horizon=1, censoring="x")
     assert_allclose(repaired.estimate, [-1, 1], atol=0.06)  # three standard errors
 

@@ -78,6 +78,7 @@ def test_each_row_is_the_single_model(adjust, se):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_any_weights(make, se):
     weights, options = make(), {"strata": "site", "ties": "breslow"}
     table = ncc.scan(list(PANEL)[:2], weights, adjust="z", **options)
@@ -156,6 +157,7 @@ def test_a_marker_that_fails_says_why_and_is_not_a_test():
 
 
 @pytest.mark.parametrize("scheme", ["ht", "zhou"])
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_dropping_missing_assays_is_done_marker_by_marker(scheme):
     b, holes = TABLE["b"], TABLE.index % 7
     assays = {

@@ -42,6 +42,7 @@ def weights(study, visits):
 
 @pytest.mark.parametrize("method", ["gam", "glm", "kernel"])
 @pytest.mark.filterwarnings("ignore:GLM weights take")
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_without_gaps_they_are_the_weights_per_person(complete, study, method):
     short = (
         pytest.warns(ncc.WeightWarning, match="short of") if method == "kernel" else nullcontext()
@@ -73,15 +74,15 @@ def test_they_remove_the_bias_of_informative_gaps(complete, study, visits, sourc
 def test_a_replicate_refits_the_share_measured_with_each_persons_own_multiplier(study, visits):
     km = ncc.km_weights(study, replicates=4)
     wide = {"method": "kernel", "bandwidth": {"month": 1e7, "time": 1e7}}
-    weights, block = ncc.visit_weights(km, visits, **wide, **COLUMNS), km._blocks()[0]
-    person = {"own": km._own_multipliers(block)[:, 3], "w": km.weigh(block)[:, 3]}
+    weights, block = ncc.visit_weights(km, visits, **wide, **COLUMNS), km.draws.blocks()[0]
+    person = {"own": km.own_multipliers(block)[:, 3], "w": km.weigh(block)[:, 3]}
     rows = visits.merge(km.to_frame()[["event"]].assign(**person), left_on="id", right_index=True)
     seen = rows["own"] * rows["y"].notna()
     share = seen.groupby(rows["event"]).transform("sum") / rows.groupby("event")["own"].transform(
         "sum"
     )
     expected = (rows["w"] / share)[rows["y"].notna()]
-    np.testing.assert_allclose(weights._each.weigh(block)[:, 3], expected, rtol=1e-6)
+    np.testing.assert_allclose(weights.each.weigh(block)[:, 3], expected, rtol=1e-6)
 
 
 def test_a_schedule_stands_in_for_the_rows_of_missed_visits(study, visits):
@@ -114,7 +115,8 @@ def test_order_caps_subsets_and_pickles(study, visits, weights):
     whole = ncc.dynamic_accuracy(fit, at=24)
     part = ncc.dynamic_accuracy(fit, weights=weights.subset("id > 900"), at=24)
     assert part.counts["visits"].item() == len(w.loc[901:].xs(24, level="month"))
-    gap = pickle.loads(pickle.dumps(ncc.compare(whole, part)))
+    with pytest.warns(ncc.InferenceWarning, match="a change of people"):
+        gap = pickle.loads(pickle.dumps(ncc.compare(whole, part)))
     pd.testing.assert_frame_equal(gap.replicates, whole.replicates - part.replicates)
 
 

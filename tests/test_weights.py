@@ -67,6 +67,7 @@ def test_a_cap_comes_before_the_multiplier():
     assert_allclose(total(known.cap(4)).replicates, capped.replicates)
 
 
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_caps_and_subsets_commute(weights):
     one, other = weights.cap(8).subset("z > 0"), weights.subset("z > 0").cap(8)
     assert one.values.max() <= 8

@@ -69,7 +69,7 @@ def risk_in(condition):
 
 
 @pytest.mark.parametrize(
-    "condition", ["marker.notna()", lambda t: t["marker"] > 0, lambda t: ~(t["marker"] <= 0)]
+    "condition", ["marker > 0", lambda t: t["marker"] > 0, lambda t: ~(t["marker"] <= 0)]
 )
 def test_a_subgroup_by_an_assay_does_not_pass_the_sample_off_as_the_cohort(condition):
     with pytest.raises(ncc.DataError, match="not known for the unsampled"):
@@ -108,6 +108,7 @@ def test_known_weights_notice_a_table_of_the_sample_alone():
         lambda w: ncc.cumulative_incidence(w.subset("z > 0"), cause=1, times=[5]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*he weights stand for")
 def test_weights_without_the_outcome_warn_when_it_is_analysed(analysis):
     weights = ncc.glm_weights(STUDY, outcome=False, auxiliary="z")
     ncc.linear("x ~ z", weights)

@@ -20,11 +20,11 @@ from ..solvers.arrays import FloatArray, IntArray
 __all__ = ['LOG_UNBELIEVABLE', 'warn_of_ineligible_members', 'log_chance_of_closeness', 'warn_of_forgotten_factors',
            'warn_of_excluded_cases', 'warn_of_late_events', 'audit']
 
-# %% ../../nbs/design/audit.ipynb #feb1d8f6
+# %% ../../nbs/design/audit.ipynb #4ec314cd
 def warn_of_ineligible_members(study: NccStudy) -> None:
     """Warn of recorded members of a set who could not have been drawn for it, and say why."""
-    cohort, risk_sets = study.cohort, study._risk_sets
-    sets, rows, case = study._members
+    cohort, risk_sets = study.cohort, study.matched.risk_sets
+    (sets, rows, case), rules = study.matched.members, study.design.matching
     time = risk_sets.cases.exit[sets]
     at_entry = cohort.entry[rows] == time
     absent = (time < cohort.entry[rows]) | (cohort.exit[rows] < time)
@@ -33,8 +33,8 @@ def warn_of_ineligible_members(study: NccStudy) -> None:
         "and nccbook does not; to follow them, move all entry times slightly earlier": at_entry,
         "were not at risk at their case's time. Check that the cohort has the time scale and "
         "follow-up that the sets were drawn on": absent,
-        f"are outside the declared rules ({study._matching}). If those were relaxed, declare the "
-        "widest that were used": ~risk_sets._matches(sets, rows) & ~at_entry & ~absent,
+        f"are outside the declared rules ({rules}). If those were relaxed, declare the "
+        "widest that were used": ~risk_sets.matches(sets, rows) & ~at_entry & ~absent,
     }
     for reason, found in reasons.items():
         if found.any():
@@ -42,22 +42,22 @@ def warn_of_ineligible_members(study: NccStudy) -> None:
             role = "in the matched sets" if case[found].any() else "among the controls"
             warn(f"{whose} {role} {reason}.", DesignWarning)
 
-# %% ../../nbs/design/audit.ipynb #b27d13b5
+# %% ../../nbs/design/audit.ipynb #1b0109fb
 LOG_UNBELIEVABLE = np.log(1e-9)
 
 
 def log_chance_of_closeness(study: NccStudy, values: FloatArray, gap: float) -> float:
     """The log of a bound on the chance that no control is more than `gap` from their case."""
-    declared, cases = study._risk_sets, study._cases
+    declared, cases = study.matched.risk_sets, study.matched.cases
     everyone = declared.people._replace(values=np.column_stack([declared.people.values, values]))
-    widths = np.append(declared._widths, gap + ROUNDING * np.abs(values).max())
+    widths = np.append(declared.widths, gap + ROUNDING * np.abs(values).max())
     step = 1 + len(declared.sizes) // 1000  # a thousand sets are evidence enough
     some = cases.take(cases.set % step == 0)
     close = risk_sets_for(everyone, widths, some.set // step, some.row).sizes
     shares = np.maximum(close, 1) / np.maximum(declared.sizes[::step], 1)
-    return float(study._drawn(declared)[::step] @ np.log(shares))
+    return float(study.matched.drawn(declared)[::step] @ np.log(shares))
 
-# %% ../../nbs/design/audit.ipynb #edaa705a
+# %% ../../nbs/design/audit.ipynb #7fb0d72f
 def _comparable(column: pd.Series) -> FloatArray | None:
     """Numbers whose differences say how alike two people are, if the column is complete."""
     if column.isna().any() or column.dtype.kind == "c":
@@ -74,8 +74,13 @@ def _suspects(study: NccStudy, cases: IntArray, controls: IntArray) -> list[tupl
     """The few undeclared columns on which the pairs are closest, each with its largest gap."""
     cohort, found = study.cohort, []
     strangers = np.random.default_rng(0).permutation(controls)
-    skipped = {*study._matching.match, *study._matching.continuous, cohort._time, cohort._event}
-    pairs = cohort._data.take(np.concatenate([cases, controls, strangers]))
+    skipped = {
+        *study.design.matching.match,
+        *study.design.matching.continuous,
+        cohort.clock.time,
+        cohort.clock.event,
+    }
+    pairs = cohort.store.own.take(np.concatenate([cases, controls, strangers]))
     for name, column in pairs.items():
         values = None if name in skipped else _comparable(column)
         if values is None:
@@ -86,7 +91,7 @@ def _suspects(study: NccStudy, cases: IntArray, controls: IntArray) -> list[tupl
         further = np.mean(np.abs(case - stranger) > gap)
         if further < 0.05 or (gap and not ordered):
             continue
-        everyone = _comparable(cohort._data[name])
+        everyone = _comparable(cohort.store.own[name])
         if everyone is not None:
             others = everyone[~study.sampled]
             if len(np.unique(others)) > 1 if gap else np.isin(others, everyone[cases]).any():
@@ -96,34 +101,37 @@ def _suspects(study: NccStudy, cases: IntArray, controls: IntArray) -> list[tupl
 
 def warn_of_forgotten_factors(study: NccStudy) -> None:
     """Warn if the controls resemble their cases more than the declared rules can explain."""
-    controls = study._controls.take(study._risk_sets.eligible(*study._controls[:2]))
-    if study._matching.nearest or not len(controls.row):
+    controls = study.matched.controls.take(
+        study.matched.risk_sets.eligible(*study.matched.controls[:2])
+    )
+    if study.design.matching.nearest or not len(controls.row):
         return
-    case_of = np.zeros(len(study._labels), dtype=np.int64)
-    case_of[study._cases.set] = study._cases.row
+    case_of = np.zeros(len(study.matched.labels), dtype=np.int64)
+    case_of[study.matched.cases.set] = study.matched.cases.row
     chances = {}
     for name, gap in _suspects(study, case_of[controls.set], controls.row):
-        values = np.asarray(_comparable(study.cohort._data[name]))
+        values = np.asarray(_comparable(study.cohort.store.own[name]))
         chances[name, gap] = log_chance_of_closeness(study, values, gap)
     if min(chances.values(), default=0) < LOG_UNBELIEVABLE:
         name, gap = min(chances, key=chances.__getitem__)
-        days = " days" * (study.cohort._data[name].dtype.kind in "mM")
+        days = " days" * (study.cohort.store.own[name].dtype.kind in "mM")
         how = f"is within {gap:.4g}{days} of their case on" if gap else "has their case's"
         warn(
             f"Every control {how} {name!r}, which chance cannot explain if the sets were "
-            f"{study._matching}. If they were matched on it, or on something like it, declare "
-            f"that with `{'caliper' if gap else 'match'}=`: the weights are wrong without it.",
+            f"{study.design.matching}. If they were matched on it, or on something like it, "
+            f"declare that with `{'caliper' if gap else 'match'}=`: the weights are wrong without "
+            "it.",
             DesignWarning,
         )
 
-# %% ../../nbs/design/audit.ipynb #752d9c84
+# %% ../../nbs/design/audit.ipynb #09fe7694
 def warn_of_excluded_cases(study: NccStudy) -> None:
     """Warn if no case ever served as a control, where many should have."""
-    risk_sets = study._risk_sets
-    if study._matching.nearest or study.case[study._controls.row].any():
+    risk_sets = study.matched.risk_sets
+    if study.design.matching.nearest or study.case[study.matched.controls.row].any():
         return
     shares = risk_sets.among(np.flatnonzero(study.case)).sizes / np.maximum(risk_sets.sizes, 1)
-    drawn = study._drawn(risk_sets)
+    drawn = study.matched.drawn(risk_sets)
     if drawn @ np.log(np.maximum(1 - shares, 1e-300)) < LOG_UNBELIEVABLE:
         warn(
             f"No control became a case, where about {drawn @ shares:.0f} would if controls came "
@@ -132,12 +140,12 @@ def warn_of_excluded_cases(study: NccStudy) -> None:
             DesignWarning,
         )
 
-# %% ../../nbs/design/audit.ipynb #724d2a85
+# %% ../../nbs/design/audit.ipynb #c4164db2
 def warn_of_late_events(study: Study) -> None:
     """Warn if the events that are not cases crowd the end of follow-up."""
     cohort, last = study.cohort, study.cohort.exit[study.case].max()
-    late = (study._groups > 0) & (cohort.exit > last)
-    if np.log1p(-study._case_share[late]).sum() < LOG_UNBELIEVABLE:
+    late = (study.design.groups > 0) & (cohort.exit > last)
+    if np.log1p(-study.design.case_share[late]).sum() < LOG_UNBELIEVABLE:
         warn(
             f"{people(cohort.ids[late])} had an event after the last case, at {last:g}, so the "
             "cases are not a random share of the events. If follow-up has been extended, declare "

@@ -76,7 +76,7 @@ def random_controls(
         accepted = risk_sets.eligible(proposed_for, proposed)
         sets, rows = [drawn, proposed_for[accepted]], [chosen, proposed[accepted]]
 
-# %% ../../nbs/design/draw.ipynb #45ac3f88
+# %% ../../nbs/design/draw.ipynb #ad21fc61
 def nearest_controls(
     risk_sets: RiskSets,
     counts: IntArray,
@@ -90,7 +90,7 @@ def nearest_controls(
     distinct, rank = np.unique(values, return_inverse=True)
     _, cell = np.unique(risk_sets.people.stratum * len(distinct) + rank, return_inverse=True)
     people = risk_sets.people._replace(stratum=cell)
-    equals = risk_sets_for(people, risk_sets._widths, np.arange(len(cases)), cases, order)
+    equals = risk_sets_for(people, risk_sets.widths, np.arange(len(cases)), cases, order)
     filled = equals.sizes >= counts
     sets, rows = random_controls(equals, counts * filled, rng)
     line = order[stable_order(cell[order])]
@@ -138,7 +138,7 @@ def _search_outwards(
         pending, reach = np.concatenate(unsettled), 4 * reach
     return np.concatenate(sets), np.concatenate(rows)
 
-# %% ../../nbs/design/draw.ipynb #94ab731d
+# %% ../../nbs/design/draw.ipynb #d47ed682
 def random_generator(seed: int | None) -> np.random.Generator:
     """The generator for a user's seed."""
     return np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
@@ -173,11 +173,11 @@ def draw_ncc(
     matching = declare_matching(cohort, match, caliper, nearest)
     strata, rng = names(case_strata, "case_strata"), random_generator(seed)
     cases = np.flatnonzero(draw_cases(cohort, causes, case_fraction, strata, rng))
-    cases = cases[np.lexsort((cohort._keys[cases], cohort.exit[cases]))]
+    cases = cases[np.lexsort((cohort.roster.keys[cases], cohort.exit[cases]))]
     if not len(cases):
         raise DesignError("`causes` is empty, so there are no cases to draw controls for.")
     numbered, wanted = np.arange(len(cases)), controls_wanted(cohort, controls, cases)
-    by_id = key_order(cohort._keys)
+    by_id = key_order(cohort.roster.keys)
     risk_sets = risk_sets_for(*matching.profiles(cohort), numbered, cases, by_id)
     counts = np.minimum(wanted, risk_sets.sizes)
     within_limit(int(counts.sum()), "people", "Draw fewer controls per case.")

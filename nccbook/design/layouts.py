@@ -63,7 +63,7 @@ def recognise(table: pd.DataFrame, cohort: Cohort, layout: Any) -> tuple[str, li
         )
     return fits[0], found[fits[0]]
 
-# %% ../../nbs/design/layouts.ipynb #8796161f
+# %% ../../nbs/design/layouts.ipynb #8d36eb4f
 def _disagree(theirs: pd.Series, ours: pd.Series) -> BoolArray:
     """Where two columns differ. Numbers are not held against labels, which may be their codes."""
     known = theirs.notna().to_numpy() & ours.notna().to_numpy()
@@ -106,15 +106,15 @@ def cohort_rows(
     """The cohort's row number for each row of the table."""
     if id is not None:
         require_columns([id], table.columns)
-        return cohort._rows_of(table[id], "the sample")
+        return cohort.roster.rows_of(table[id], "the sample")
     name = cohort.ids.name
     if name is not None and table.index.name == name and name not in table.columns:
-        return cohort._rows_of(table.index, "the sample")
+        return cohort.roster.rows_of(table.index, "the sample")
     # A column "id" of the cohort that was not declared as its id means something else.
     usual = ["id"] if layout == "nccbook" or "id" not in cohort.columns else []
     for candidate in usual if name is None else [name, *usual]:
         if (column := column_like(candidate, table)) is not None:
-            return cohort._rows_of(table[column], "the sample")
+            return cohort.roster.rows_of(table[column], "the sample")
     if layout in ("ccwc", "multipleNCC", "NCCIPW"):
         return _by_position(table, cohort, own, layout)
     if name is None:

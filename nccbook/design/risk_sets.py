@@ -32,7 +32,7 @@ def key_order(keys: KeyArray) -> IntArray:
         return np.argsort(keys, kind="stable")
     return (packed & low).astype(np.int64)
 
-# %% ../../nbs/design/risk_sets.ipynb #bf2bc674
+# %% ../../nbs/design/risk_sets.ipynb #7824d01d
 class RiskSets:
     """Who is eligible for each matched set.
 
@@ -44,6 +44,7 @@ class RiskSets:
         order: The order in which to line up people who tie. The default is as they are given.
 
     Attributes:
+        widths: As they were given.
         line: The people, ordered by stratum and then by the first caliper's variable.
         start: Where each set's window of possible matches begins in `line`.
         stop: Where it ends.
@@ -58,17 +59,17 @@ class RiskSets:
         order: IntArray | None = None,
     ) -> None:
         self.people, self.cases, self._own_set = people, cases, own_set
-        self._widths, self._low, self._high = widths, cases.values - widths, cases.values + widths
+        self.widths, self._low, self._high = widths, cases.values - widths, cases.values + widths
         order = np.arange(len(own_set)) if order is None else order
         self.line, self.start, self.stop = self._lined_up(order)
         self._by_time = np.argsort(cases.exit, kind="stable")
         # A case lies in its own set's window, so it is counted and then taken out again.
         own = np.flatnonzero(own_set >= 0)
-        self._own = own[self._matches(own_set[own], own)]
+        self._own = own[self.matches(own_set[own], own)]
 
     def _lined_up(self, line: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         place, low, high = self.people.stratum, self.cases.stratum, self.cases.stratum + 1
-        if len(self._widths):
+        if len(self.widths):
             values, rank = np.unique(self.people.values[:, 0], return_inverse=True)
             line, base = line[stable_order(rank[line])], low * len(values)
             place = place * len(values) + rank
@@ -88,7 +89,8 @@ class RiskSets:
         sets = Side(self.start[by_time], self.stop[by_time], low, high)
         return sets, Side(start, stop, further, further)
 
-    def _matches(self, sets: IntArray, rows: IntArray) -> BoolArray:
+    def matches(self, sets: IntArray, rows: IntArray) -> BoolArray:
+        """For each pair of a set and a person, whether they are at risk and meet its rules."""
         people, time = self.people.take(rows), self.cases.exit[sets]
         within = (self._low[sets] <= people.values) & (people.values <= self._high[sets])
         at_risk = (people.entry < time) & (time <= people.exit)
@@ -96,7 +98,7 @@ class RiskSets:
 
     def eligible(self, sets: IntArray, rows: IntArray) -> BoolArray:
         """For each pair of a set and a person, whether that person could be a control in it."""
-        return self._matches(sets, rows) & (self._own_set[rows] != sets)
+        return self.matches(sets, rows) & (self._own_set[rows] != sets)
 
     def listed(self, sets: IntArray) -> IntArray:
         """The people who are eligible for each of these sets, one set after another."""
@@ -105,7 +107,7 @@ class RiskSets:
             counts = self.stop[batch] - self.start[batch]
             owners = np.repeat(batch, counts)
             places = np.arange(len(owners)) + np.repeat(self.stop[batch] - counts.cumsum(), counts)
-            if len(self._widths) > 1:  # the second caliper rules out most, and is quick to read
+            if len(self.widths) > 1:  # the second caliper rules out most, and is quick to read
                 second = self._sides[1].low[:, 0][places]
                 low, high = (np.repeat(end[batch, 1], counts) for end in (self._low, self._high))
                 near = np.flatnonzero((low <= second) & (second <= high))
@@ -132,7 +134,7 @@ class RiskSets:
     @cached_property
     def sizes(self) -> IntArray:
         """The number of people eligible for each set."""
-        if len(self._widths):
+        if len(self.widths):
             return self.sum_per_set(np.ones((len(self.line), 1)))[:, 0].astype(np.int64)
         # With exact matching alone, that is those of the stratum who have entered and not left.
         sizes = -np.bincount(self._own_set[self._own], minlength=len(self.start))
@@ -146,7 +148,7 @@ class RiskSets:
 
     def among(self, rows: IntArray) -> RiskSets:
         """The same sets, looking only at some of the people, in the order given."""
-        return RiskSets(self.people.take(rows), self.cases, self._widths, self._own_set[rows])
+        return RiskSets(self.people.take(rows), self.cases, self.widths, self._own_set[rows])
 
 # %% ../../nbs/design/risk_sets.ipynb #e512614a
 def risk_sets_for(

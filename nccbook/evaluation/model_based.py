@@ -16,7 +16,7 @@ from ..solvers.arrays import FloatArray, ratio
 # %% auto #0
 __all__ = ['Linearised']
 
-# %% ../../nbs/evaluation/model_based.ipynb #9695a288
+# %% ../../nbs/evaluation/model_based.ipynb #525a440f
 class _Boundary(NamedTuple):
     """A cutoff, and the people around it."""
 
@@ -31,7 +31,7 @@ class Linearised:
     """The gradients of model-based measures, and from them each person's influence."""
 
     def __init__(self, scoring: Scoring) -> None:
-        scored = scoring.block(scoring.weights._unperturbed)
+        scored = scoring.block(scoring.weights.draws.point)
         self._scoring, self._score = scoring, scored.score[:, 0]
         self._parts = np.array([scored.cases[:, 0], scored.non_cases[:, 0]])
         self._weight, self._rank = self._parts.sum(axis=0), ranks(scored.score)[:, 0]
@@ -49,10 +49,13 @@ class Linearised:
         own = predictor.has_influence and np.array_equal(rows, fit.weights.rows)
         if not own or len(rows) * len(fprs) > 2**24:
             return False
-        linear = cls(scoring)
-        moving = [linear._at_share((0, 1), fpr) for fpr in fprs]
-        if cutoff is not None and scoring.is_risk:
-            moving.append(linear._at_cutoff(cutoff))
+        return cls(scoring).is_smooth(cutoff, fprs)
+
+    def is_smooth(self, cutoff: float | None, fprs: list[float]) -> bool:
+        """Whether the scores are free of heavy ties at this cutoff, and at these rates."""
+        moving = [self._at_share((0, 1), fpr) for fpr in fprs]
+        if cutoff is not None and self._scoring.is_risk:
+            moving.append(self._at_cutoff(cutoff))
         return not any(boundary.tied for boundary in moving)
 
     def _boundary(self, rank: int, positive: FloatArray) -> _Boundary:

@@ -21,10 +21,10 @@ def false_discovery_rates(p: FloatArray) -> FloatArray:
     rates[falling] = np.minimum.accumulate(p[falling] * count / np.arange(count, 0, -1))
     return rates
 
-# %% ../../nbs/inference/multiplicity.ipynb #db52f781
+# %% ../../nbs/inference/multiplicity.ipynb #f9e79f87
 def largest_changes(influence: FloatArray, weights: Weights) -> FloatArray:
     """In each replicate, the largest standardised change in any estimate; NaN if it failed."""
-    changes = np.vstack([weights.block(block).T @ influence for block in weights._blocks()])
+    changes = np.vstack([weights.block(block).T @ influence for block in weights.draws.blocks()])
     usable = np.isfinite(changes).all(axis=1)
     largest, changes = np.full(len(changes), np.nan), changes[usable]
     if len(changes) > 1:

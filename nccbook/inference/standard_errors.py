@@ -19,7 +19,7 @@ from ..weights.pools import products
 # %% auto #0
 __all__ = ['Computation', 'computed', 'replicate', 'replicate_variance', 'analytic_variance', 'degrees_of_freedom']
 
-# %% ../../nbs/inference/standard_errors.ipynb #786988e8
+# %% ../../nbs/inference/standard_errors.ipynb #5d9b9525
 Computation = Callable[[Multipliers], FloatArray]
 
 
@@ -36,9 +36,9 @@ def computed(compute: Computation, labels: int, multipliers: Multipliers) -> Flo
 
 def replicate(compute: Computation, weights: Weights) -> FloatArray:
     """Every replicate of some estimates: a row per estimate, and NaN where one failed."""
-    if weights._too_steady:
-        warn(weights._too_steady, InferenceWarning)
-    replicates = np.hstack(list(in_parallel(compute, weights._blocks(), "Replicates")))
+    if weights.traits.too_steady:
+        warn(weights.traits.too_steady, InferenceWarning)
+    replicates = np.hstack(list(in_parallel(compute, weights.draws.blocks(), "Replicates")))
     return np.where(np.isfinite(replicates), replicates, np.nan)
 
 
@@ -50,7 +50,7 @@ def replicate_variance(deviations: FloatArray, diagonal: bool) -> FloatArray:
     counts = products(present, present, diagonal)
     return ratio(products(centred, centred, diagonal), np.maximum(counts - 1, 0))
 
-# %% ../../nbs/inference/standard_errors.ipynb #76d974c8
+# %% ../../nbs/inference/standard_errors.ipynb #16944266
 def analytic_variance(
     influence: FloatArray, weights: Weights, se: str, diagonal: bool = False
 ) -> FloatArray:
@@ -59,7 +59,7 @@ def analytic_variance(
     robust = products(weighted, weighted, diagonal)
     if se == "robust":
         return robust
-    design = robust - weights._design_correction(influence, diagonal)
+    design = robust - weights.design_correction(influence, diagonal)
     negative = (design if diagonal else np.diag(design)) < 0
     if negative.any():
         warn(

@@ -82,9 +82,11 @@ class Candidate:
     def __call__(self, cohort: Cohort, seed: int) -> pd.Series:
         """One sample's estimates, and its `COUNTS`."""
         weights = self.weights(cohort, seed)
-        study, whole = weights.study, weights._whole
+        study, whole = weights.study, weights.original
         assays = len(whole) if study is None else study.sampled.sum()
         cases = np.count_nonzero(cohort.cause[whole.rows] if study is None else study.case)
-        counts = pd.Series([assays, cases, 1 - whole._eligible.mean()], list(COUNTS.values()))
+        counts = pd.Series(
+            [assays, cases, 1 - whole.population.eligible.mean()], list(COUNTS.values())
+        )
         estimates = analysed(self._analysis, weights).estimate
         return pd.concat([counts, estimates.set_axis(estimates.index.to_flat_index())])

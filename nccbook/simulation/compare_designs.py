@@ -58,7 +58,7 @@ def precision(
         "detectable": (z + ndtri(0.8)) * se,
     }
 
-# %% ../../nbs/simulation/compare_designs.ipynb #490505d7
+# %% ../../nbs/simulation/compare_designs.ipynb #8bfe6041
 FULL = "full cohort"
 
 
@@ -72,7 +72,7 @@ class DesignComparison(Immutable):
     def __init__(self, tries: MonteCarlo, full: Estimates, cohort: Cohort) -> None:
         table = full.summary("design" if offers(full, "design") else None)
         labels = pd.Index([plain_label(label) for label in table.index], dtype=object)
-        self._full = table.assign(null=full._null).set_axis(labels)
+        self._full = table.assign(null=full.about.null).set_axis(labels)
         self._tries = tries.summary(self._full["estimate"].to_dict()).select_dtypes("number")
         self._counts = {"assays": len(cohort), "cases": np.count_nonzero(cohort.cause)}
         self._repeats, self.problems = len(tries.seeds), tries.problems

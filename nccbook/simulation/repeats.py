@@ -42,11 +42,11 @@ def plain_label(label: Any) -> str | float:
     label = label.item() if isinstance(label, np.generic) else label
     return label if isinstance(label, int | float) else str(label)
 
-# %% ../../nbs/simulation/repeats.ipynb #f41c2f7d
+# %% ../../nbs/simulation/repeats.ipynb #c8d04701
 def offers(result: Estimates, se: str | None) -> bool:
     """Whether a result has this kind of standard error."""
     try:
-        result._method(se)
+        result.uncertainty.kind(se)
     except NccError:
         return False
     return True

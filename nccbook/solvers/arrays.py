@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio']
+__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio',
+           'effective_size']
 
 # %% ../../nbs/solvers/arrays.ipynb #c9319b84
 FloatArray = NDArray[np.float64]
@@ -82,3 +83,8 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = np.nan) -> FloatA
     """A quotient that is `otherwise` where the denominator is 0."""
     result = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
     return np.divide(numerator, denominator, out=result, where=denominator != 0)
+
+# %% ../../nbs/solvers/arrays.ipynb #30ad7a2a
+def effective_size(weights: FloatArray) -> float:
+    """The square of the sum of some weights, over the sum of their squares."""
+    return float(weights.sum() ** 2 / (weights @ weights))

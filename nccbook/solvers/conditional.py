@@ -50,7 +50,7 @@ def _moments(
                     total[column, i, j] += weights[one, column] * spread[cases[one], i, j]
     return means, total
 
-# %% ../../nbs/solvers/conditional.ipynb #1e3f9173
+# %% ../../nbs/solvers/conditional.ipynb #32d7feae
 def within_sets(values: FloatArray, sets: IntArray) -> FloatArray:
     """A block with a row per member, less the mean of each member's set."""
     sizes = np.bincount(sets)
@@ -65,10 +65,18 @@ class ConditionalLikelihood(Likelihood):
         sets: Each member's set, numbered from 0 and in order.
         case: Whether each member is a case.
         weights: A row per set, and a column per fit.
+        offset: A column to add to each member's linear predictor.
     """
 
-    def __init__(self, x: FloatArray, sets: IntArray, case: BoolArray, weights: FloatArray) -> None:
-        self.x, self.weights = np.ascontiguousarray(x), weights
+    def __init__(
+        self,
+        x: FloatArray,
+        sets: IntArray,
+        case: BoolArray,
+        weights: FloatArray,
+        offset: FloatArray | None = None,
+    ) -> None:
+        self.x, self.weights, self._offset = np.ascontiguousarray(x), weights, offset
         self._sets, self._case, self._cases = sets, case, np.bincount(sets[case])
         self._starts = np.append(0, np.cumsum(np.bincount(sets)))
         self._observed = np.add.reduceat(x[:, case], np.cumsum(self._cases) - self._cases, axis=1)
@@ -78,7 +86,8 @@ class ConditionalLikelihood(Likelihood):
         return (self.x @ beta.T[:, :, None])[:, :, 0].T
 
     def _moments(self, beta: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        risks = np.exp(self.predictor(beta).T.clip(-600, 600), order="C")
+        logs = self.predictor(beta) if self._offset is None else self.predictor(beta) + self._offset
+        risks = np.exp(logs.T.clip(-600, 600), order="C")
         return _moments(self.x, risks, self._starts, self._cases, np.array(weights, order="C"))
 
     def residuals(self, beta: FloatArray) -> FloatArray:
@@ -96,4 +105,4 @@ class ConditionalLikelihood(Likelihood):
     def only(self, columns: BoolArray) -> Self:
         """The same likelihood for some of the columns."""
         x = self.x if len(self.x) == 1 else self.x[columns]
-        return type(self)(x, self._sets, self._case, self.weights[:, columns])
+        return type(self)(x, self._sets, self._case, self.weights[:, columns], self._offset)

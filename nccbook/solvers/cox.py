@@ -52,22 +52,30 @@ class EventSums:
             totals[self.events] -= self._over_ties(self._removed * values)
         return totals
 
-# %% ../../nbs/solvers/cox.ipynb #d79719cd
+# %% ../../nbs/solvers/cox.ipynb #2d2cb09c
 class CoxLikelihood(Likelihood):
     """The weighted partial likelihood. Every weight must be positive."""
 
-    def __init__(self, x: FloatArray, sums: EventSums, weights: FloatArray) -> None:
-        self.x, self.sums, self.weights = x, sums, weights
+    def __init__(
+        self, x: FloatArray, sums: EventSums, weights: FloatArray, offset: FloatArray | None = None
+    ) -> None:
+        self.x, self.sums, self.weights, self._offset = x, sums, weights, offset
         self.event_weights = sums.mean_over_ties(weights[sums.events])
 
     @cached_property
     def _observed(self) -> FloatArray:
         return self.x[self.sums.events].T @ self.weights[self.sums.events]
 
+    def relative_risks(self, beta: FloatArray) -> FloatArray:
+        """Each person's relative risk. Any offset is a column."""
+        risks = self.predictor(beta)
+        if self._offset is not None:
+            risks += self._offset
+        return np.exp(risks, out=risks)
+
     def weighted_risks(self, beta: FloatArray) -> FloatArray:
         """Each person's weight times their relative risk."""
-        risks = self.predictor(beta)
-        np.exp(risks, out=risks)
+        risks = self.relative_risks(beta)
         risks *= self.weights
         return risks
 
@@ -96,15 +104,15 @@ class CoxLikelihood(Likelihood):
 
     def only(self, columns: BoolArray) -> Self:
         """The same likelihood for some of the columns."""
-        return type(self)(self.x, self.sums, self.weights.compress(columns, axis=1))
+        return type(self)(self.x, self.sums, self.weights.compress(columns, axis=1), self._offset)
 
-# %% ../../nbs/solvers/cox.ipynb #4c46a852
+# %% ../../nbs/solvers/cox.ipynb #490235f6
 class CoxInfluence:
     """Derivatives of a fit, which has one column of weights, with respect to each weight."""
 
     def __init__(self, likelihood: CoxLikelihood, beta: FloatArray) -> None:
         x, sums = likelihood.x, likelihood.sums
-        self._sums, self._risks = sums, np.exp(x @ beta)
+        self._sums, self._risks = sums, likelihood.relative_risks(beta)
         weighted = self._risks * likelihood.weights
         self._at_risk = sums.per_event(weighted)
         self._jumps = likelihood.event_weights / self._at_risk

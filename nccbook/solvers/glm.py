@@ -57,7 +57,7 @@ def curvature(predictor: FloatArray, y: FloatArray, link: str) -> FloatArray:
         return first * (first + predictor)
     return np.where(y == 1, first * (first + np.exp(np.minimum(predictor, 6.5)) - 1), -first)
 
-# %% ../../nbs/solvers/glm.ipynb #f859ffc4
+# %% ../../nbs/solvers/glm.ipynb #a57478e2
 class BinomialLikelihood(Likelihood):
     """The weighted, and perhaps penalised, log likelihood of a binary outcome."""
 
@@ -68,16 +68,21 @@ class BinomialLikelihood(Likelihood):
         weights: FloatArray,
         link: str = "logit",
         penalty: FloatArray | None = None,
+        offset: FloatArray | None = None,
     ) -> None:
-        self.x, self.weights, self.link = x, weights, link
+        self.x, self.weights, self.link, self._offset = x, weights, link, offset
         self.y = np.asarray(y, dtype=float).reshape(-1, 1)
         self.penalty = np.zeros((x.shape[1], x.shape[1])) if penalty is None else penalty
+
+    def _linear(self, beta: FloatArray, rows: slice) -> FloatArray:
+        logs = self.x[rows] @ beta
+        return logs if self._offset is None else logs + self._offset[rows]
 
     def score(self, beta: FloatArray) -> FloatArray:
         """The gradient for each column."""
         total = -self.penalty @ beta
         for rows in slices(len(self.x), beta.shape[1], cells=2**15):
-            residual = slope(self.x[rows] @ beta, self.y[rows], self.link)
+            residual = slope(self._linear(beta, rows), self.y[rows], self.link)
             residual *= self.weights[rows]
             total += self.x[rows].T @ residual
         return total
@@ -87,7 +92,9 @@ class BinomialLikelihood(Likelihood):
         total = np.tile(self.penalty, (beta.shape[1], 1, 1))
         for rows in slices(*self.x.shape):
             x = self.x[rows]
-            curved = self.weights[rows] * curvature(x @ beta, self.y[rows], self.link)
+            curved = self.weights[rows] * curvature(
+                self._linear(beta, rows), self.y[rows], self.link
+            )
             for column, matrix in enumerate(total):
                 matrix += x.T @ (x * curved[:, column, None])
         return total
@@ -95,4 +102,4 @@ class BinomialLikelihood(Likelihood):
     def only(self, columns: BoolArray) -> Self:
         """The same likelihood for some of the columns."""
         weights = self.weights.compress(columns, axis=1)
-        return type(self)(self.x, self.y, weights, self.link, self.penalty)
+        return type(self)(self.x, self.y, weights, self.link, self.penalty, self._offset)

@@ -44,7 +44,7 @@ def largest_gaps(summary: pd.DataFrame) -> pd.Series:
 def _label(label: Any) -> str:
     return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
-# %% ../../nbs/weights/side_by_side.ipynb #1bbecddf
+# %% ../../nbs/weights/side_by_side.ipynb #b4cdeccf
 class WeightComparison(findings.Report, Immutable):
     """Several weightings of one cohort, side by side. It comes from `compare_weights`."""
 
@@ -68,7 +68,7 @@ class WeightComparison(findings.Report, Immutable):
         rows = [
             {name: getattr(found, name) for name in (*shown, "effective_size")}
             | {
-                "largest_weight": found._weights.values.max(),
+                "largest_weight": found.largest["weight"].max(),
                 "checks_off": found.table["off"].sum(),
             }
             for found in self._diagnoses.values()
@@ -91,24 +91,28 @@ class WeightComparison(findings.Report, Immutable):
         tables = {name: fit.summary(se, level, exponentiate) for name, fit in self._results.items()}
         return pd.concat(tables, names=["weights"])
 
-    def plot(self, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
+    def plot(
+        self, ax: Axes | None = None, *, what: str | None = None, kind: str | None = None
+    ) -> Axes:
         """Draw the survival curves and, beside them, the analysis or the means; return the first.
 
         Args:
             ax: The axes for a single plot, which by default is of survival.
-            kind: Draw only "survival", "balance" or "analysis".
+            what: Draw only "survival", "balance" or "analysis".
+            kind: Another name for `what`.
         """
+        kind = plotting.chosen(what, kind=kind)
         if ax is None and kind is None:
             left, right = plotting.panels(2, size=(8.5, 3.4))
-            self.plot(right, kind="analysis" if self._results else "balance")
+            self.plot(right, what="analysis" if self._results else "balance")
             return self.plot(left)
         kinds = ("survival", "balance", "analysis")[: 3 if self._results else 2]
-        kind, ax = one_of("survival" if kind is None else kind, "kind", kinds), plotting.axes(ax)
+        kind, ax = one_of("survival" if kind is None else kind, "what", kinds), plotting.axes(ax)
         if kind == "balance":
             return draw_differences(ax, {name: d.table for name, d in self._diagnoses.items()})
         if kind == "survival":
-            curves = {name: found._balance.weighted for name, found in self._diagnoses.items()}
-            return draw_curves(ax, self._first._balance, curves)
+            curves = {name: found.balance.weighted for name, found in self._diagnoses.items()}
+            return draw_curves(ax, self._first.balance, curves)
         for k, (name, fit) in enumerate(self._results.items()):
             color = plotting.COLORS[k % len(plotting.COLORS)]
             fit.plot(ax=ax, se=self._se, label=plotting.text(name), color=color)
@@ -121,13 +125,18 @@ class WeightComparison(findings.Report, Immutable):
     def _analysis(self) -> Iterator[pd.DataFrame | str]:
         fit, columns = next(iter(self._results.values())), {}
         for name, result in self._results.items():
-            rows = result.summary(self._se, exponentiate=fit._ratio is not None)
+            rows = result.summary(self._se, exponentiate=fit.about.ratio is not None)
             columns[name] = {
                 _label(label): "{:#.3g} ({:#.3g} to {:#.3g})".format(*row)
                 for label, row in rows[["estimate", "lower", "upper"]].iterrows()
             }
-        methods = ", ".join(dict.fromkeys(r._method(self._se) for r in self._results.values()))
-        yield f"{fit.title}: {fit._ratio or 'estimate'} (95% interval). Standard errors: {methods}."
+        methods = ", ".join(
+            dict.fromkeys(r.uncertainty.kind(self._se) for r in self._results.values())
+        )
+        yield (
+            f"{fit.title}: {fit.about.ratio or 'estimate'} (95% interval). Standard errors: "
+            f"{methods}."
+        )
         table = pd.DataFrame(columns).fillna("")
         yield table.iloc[np.unique(np.linspace(0, len(table) - 1, 20).round().astype(int))]
         if len(table) > 20:
@@ -141,9 +150,9 @@ class WeightComparison(findings.Report, Immutable):
 
     def _parts(self) -> tuple[str, list[pd.DataFrame | str]]:
         found = self._diagnoses
-        overview = pd.DataFrame({name: one._overview() for name, one in found.items()})
+        overview = pd.DataFrame({name: one.overview() for name, one in found.items()})
         gaps = {name: findings.worded_differences(one.table) for name, one in found.items()}
-        parts: list[pd.DataFrame | str] = [overview, *self._first._notes()]
+        parts: list[pd.DataFrame | str] = [overview, *self._first.caveats()]
         parts += ["Weighted sample against cohort:", pd.concat(gaps, axis=1).fillna("")]
         parts += [STAR] if self.table["checks_off"].any() else []
         parts += [
@@ -176,7 +185,7 @@ def compare_weights(
     results = {name: _run(analysis, name, w, se) for name, w in named.items()} if analysis else {}
     return WeightComparison(diagnoses, results, se)
 
-# %% ../../nbs/weights/side_by_side.ipynb #37b15973
+# %% ../../nbs/weights/side_by_side.ipynb #f068e2a4
 def _named(weightings: Any) -> dict[str, Weights]:
     if not isinstance(weightings, Mapping) or len(set(map(str, weightings))) < max(
         len(weightings), 2
@@ -186,9 +195,9 @@ def _named(weightings: Any) -> dict[str, Weights]:
 
 
 def _require_one_cohort(diagnoses: dict[str, Diagnosis]) -> None:
-    (name, first), *others = ((name, found._balance) for name, found in diagnoses.items())
+    (name, first), *others = ((name, found.balance) for name, found in diagnoses.items())
     for other, balance in others:
-        same = balance.cohort._fingerprint == first.cohort._fingerprint
+        same = balance.cohort.fingerprint == first.cohort.fingerprint
         if not same or not np.array_equal(balance.members, first.members):
             raise NccError(
                 f"{name!r} and {other!r} stand for different {'subgroups' if same else 'cohorts'}. "
@@ -199,12 +208,12 @@ def _require_one_cohort(diagnoses: dict[str, Diagnosis]) -> None:
 def _run(analysis: Callable[[Weights], Any], name: str, weights: Weights, se: str | None) -> Any:
     try:
         result = analysis(weights)
-        if not hasattr(result, "_method"):
+        if not hasattr(result, "uncertainty"):
             raise NccError(
                 f"`analysis` must return Estimates, not a {type(result).__name__}. Return a fit "
                 "itself, or wrap a statistic of your own in `estimate`."
             )
-        result._method(se)
+        result.uncertainty.kind(se)
     except NccError as error:
         raise type(error)(f"Under the weighting {name!r}: {error}") from error
     return result
