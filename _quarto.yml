@@ -79,6 +79,9 @@ website:
           - nbs/inference/estimates.ipynb
           - nbs/inference/custom.ipynb
           - nbs/inference/comparison.ipynb
+          - nbs/inference/wald.ipynb
+          - nbs/inference/combining.ipynb
+          - nbs/inference/pooling.ipynb
           - nbs/inference/multiplicity.ipynb
           - nbs/reporting/report.ipynb
       - section: Models
@@ -89,6 +92,9 @@ website:
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/effects.ipynb
+          - nbs/models/subgroups.ipynb
+          - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
           - nbs/models/linear.ipynb
@@ -202,6 +208,8 @@ website:
           - nbs/design/changes.ipynb
           - nbs/models/regression.ipynb
           - nbs/models/fitted.ipynb
+          - nbs/models/contrasts.ipynb
+          - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
@@ -212,6 +220,8 @@ website:
           - nbs/longitudinal/visit_models.ipynb
           - nbs/inference/curves.ipynb
           - nbs/inference/uncertainty.ipynb
+          - nbs/inference/linear_maps.ipynb
+          - nbs/inference/tested.ipynb
           - nbs/inference/display.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb

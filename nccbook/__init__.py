@@ -6,14 +6,14 @@
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
            'WeightWarning', 'Weights', 'accuracy', 'calibration', 'case_cohort_study', 'case_cohort_weights', 'clogit',
-           'compare', 'compare_designs', 'compare_weights', 'concordance', 'correlations', 'cox',
+           'combine', 'compare', 'compare_designs', 'compare_weights', 'concordance', 'correlations', 'cox',
            'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk',
            'estimate', 'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
            'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
-           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'read_study', 'read_table', 'report',
-           'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'pool', 'read_study', 'read_table',
+           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #da8f81fe
+# %% ../nbs/namespace.ipynb #92346fc6
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -43,9 +43,11 @@ from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
 from .evaluation.roc import roc
 from .files.read_table import read_table
+from .inference.combining import combine
 from .inference.comparison import compare
 from .inference.custom import estimate
 from .inference.estimates import Estimates
+from .inference.pooling import pool
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
@@ -75,7 +77,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #b1cfe01d
+# %% ../nbs/namespace.ipynb #44316a96
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -99,6 +101,7 @@ _all_ = [
     "case_cohort_study",
     "case_cohort_weights",
     "clogit",
+    "combine",
     "compare",
     "compare_designs",
     "compare_weights",
@@ -128,6 +131,7 @@ _all_ = [
     "net_benefit",
     "plot_trajectories",
     "plot_volcano",
+    "pool",
     "read_study",
     "read_table",
     "report",

@@ -120,18 +120,22 @@ def kept(name: str, value: Any) -> Any:
         "number, text or short list that you need a name of its own."
     )
 
-# %% ../../nbs/data/captured.ipynb #83fe098d
+# %% ../../nbs/data/captured.ipynb #3f13b001
 class FormulaText(str):
     """The text of a formula, with the caller's constants and functions that it names."""
 
     _captured: dict[str, Any]
+    fixed: Mapping[str, Any]  # summaries and knots to use again, in place of finding new ones
 
-    def __new__(cls, text: str, captured: Mapping[str, Any] | bytes = b"") -> FormulaText:
+    def __new__(
+        cls, text: str, captured: Mapping[str, Any] | bytes = b"", fixed: Any = ()
+    ) -> FormulaText:
         """`captured` maps names to values, or is that mapping as a pickle has it."""
         made = super().__new__(cls, text)
         if captured and isinstance(captured, bytes):
             captured = pickle.loads(captured)
         vars(made).update(_captured=dict(captured) if isinstance(captured, Mapping) else {})
+        made.fixed = dict(fixed)
         return made
 
     @property
@@ -143,4 +147,5 @@ class FormulaText(str):
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # plain pickle refuses a lambda, or a function from a notebook
 
-        return type(self), (str(self), cloudpickle.dumps(self._captured) if self._captured else b"")
+        captured = cloudpickle.dumps(self._captured) if self._captured else b""
+        return type(self), (str(self), captured, self.fixed)

@@ -119,7 +119,7 @@ def _free_names(code: str) -> tuple[list[str], list[str]]:
     free = [node for node in names if node.id not in own]
     return [n.id for n in free if n not in called], [n.id for n in free if n in called]
 
-# %% ../../nbs/data/formula.ipynb #46444f74
+# %% ../../nbs/data/formula.ipynb #a90dc85d
 class Formula:
     """A parsed formula, and the `variables` that it takes from a table with these `columns`.
 
@@ -139,7 +139,7 @@ class Formula:
                 [tuple(self._factor(f, known, text, captured) for f in t.factors) for t in side]
                 for side in _parsed(self._with_placeholders(text, known), text, response)
             )
-        self.text = FormulaText(text, captured)
+        self.text = FormulaText(text, captured, getattr(text, "fixed", ()))
         self.response: tuple[Term, ...] = tuple(left)
         self.offsets = tuple(t[0] for t in right if len(t) == 1 and t[0].code.startswith("offset("))
         self.terms: tuple[Term, ...] = tuple(t for t in right if t[0] not in self.offsets or t[1:])
@@ -236,10 +236,19 @@ class Formula:
         if any(one.label == "Intercept" for one in self.factors):
             raise ModelError("'Intercept' is the label of a model's constant. Rename that column.")
 
-    def with_terms(self, terms: Iterable[Term]) -> Formula:
-        """A formula of these terms and the offsets, with an intercept and no response."""
+    def with_terms(
+        self, terms: Iterable[Term], fixed: Any = (), scored: Mapping[str, Any] | None = None
+    ) -> Formula:
+        """A formula of these terms and the offsets, with an intercept and no response.
+
+        It reuses the `fixed` values. In place of every factor that reads the one column in
+        `scored`, it has the number that the function there gives.
+        """
+        ((column, score),) = (scored or {"": None}).items()
 
         def written(factor: Factor) -> str:
+            if factor.reads == (column,) and factor not in self.offsets:
+                return f"group_score(`{column}`)"
             node = ast.parse(factor.code, mode="eval").body
             is_call = isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
             is_simple = is_call or isinstance(node, ast.Name | ast.Constant)
@@ -247,8 +256,9 @@ class Formula:
             return text if is_simple else f"{{{text}}}"
 
         chosen = [*terms, *((one,) for one in self.offsets)]
-        text = " + ".join(":".join(map(written, term)) for term in chosen)
-        return Formula(FormulaText(text, self.constants), self.variables)
+        text = " + ".join(dict.fromkeys(":".join(map(written, term)) for term in chosen))
+        constants = {**self.constants, **({"group_score": score} if score else {})}
+        return Formula(FormulaText(text, constants, fixed), self.variables)
 
 # %% ../../nbs/data/formula.ipynb #ce9ff6e5
 _NAMES = re.compile(

@@ -241,6 +241,29 @@ class ModelMatrix:
         """The offset for other people, or None if the formula has none."""
         return self._summed_offsets(self._values_for(self.formula.offsets, table), table.index)
 
+    def groups(self, table: pd.DataFrame) -> dict[Factor, pd.Categorical]:
+        """The level of each row, for each factor that is categorical or a flag."""
+        found = {}
+        for factor, value in self._values_for(itertools.chain(*self.formula.terms), table).items():
+            plain = getattr(value, "__wrapped__", value)
+            if factor in self._levels:
+                found[factor] = pd.Categorical(plain, self._levels[factor])
+            elif getattr(plain, "ndim", 0) == 1 and types.is_bool_dtype(plain):
+                found[factor] = pd.Categorical(plain, [False, True])
+        return found
+
+    def formula_within(self, table: pd.DataFrame, scored: Mapping[str, Any] | None = None) -> str:
+        """The formula with its values fixed, less the factors that are constant in some rows."""
+        groups = self.groups(table)
+
+        def varies(factor: Factor) -> bool:
+            if factor in groups:
+                return groups[factor].codes.min() < groups[factor].codes.max()
+            return factor.is_literal or any(table[name].nunique() > 1 for name in factor.reads)
+
+        terms = filter(None, (tuple(filter(varies, term)) for term in self.formula.terms))
+        return self.formula.with_terms(terms, self._evaluator.fixed(), scored).text
+
 # %% ../../nbs/data/model_matrix.ipynb #eb42af53
 def _first_values(
     formula: Formula, evaluator: Evaluator, rows: Rows, weights: FloatArray

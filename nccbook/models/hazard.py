@@ -48,7 +48,7 @@ class Strata:
             )
         return np.where(codes < 0, unseen or 0, codes)
 
-# %% ../../nbs/models/hazard.ipynb #e60a54a1
+# %% ../../nbs/models/hazard.ipynb #b07a04ef
 class Hazard(Regression):
     """A weighted Cox model of one cause, with `strata` numbered from the `absorbed` columns."""
 
@@ -71,6 +71,7 @@ class Hazard(Regression):
         table = cohort.table(formula.variables, rows)
         matrix = ModelMatrix(formula, table, intercept=False, weights=w, absorbed=absorbed)
         super().__init__(matrix, weights, w, centered=True)
+        self.rows = table, event, w  # what was fitted, who had the event, and how much each counts
         self.timeline = Timeline(cohort.entry[rows], cohort.exit[rows], event, strata)
         self.sums = EventSums(self.timeline, ties)
         self.beta(weights.draws.point)

@@ -25,7 +25,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['SetHazard']
 
-# %% ../../nbs/models/langholz_borgan.ipynb #d751fc56
+# %% ../../nbs/models/langholz_borgan.ipynb #d18cea8a
 class SetHazard(Hazard):
     """A Cox model of one cause, fitted to the matched sets of the people in `weights`."""
 
@@ -44,6 +44,7 @@ class SetHazard(Hazard):
             formula, table, intercept=False, weights=1.0 * controls, absorbed=absorbed
         )
         Regression.__init__(self, matrix, weights, np.ones(len(rows)), centered=True)
+        self.rows = table, np.isin(rows, sets.row[sets.case]), controls.astype(float)
         self._members = members = self.own.take(place)
         self._contrasts = within_sets(members.x, sets.set)[None]
         self._offset = None if members.offset is None else within_sets(members.offset, sets.set)

@@ -86,7 +86,7 @@ class _OverTime:
         change = np.hstack([self._residuals.influence(g[:, None]) for g in self._loadings.T])
         return self._hazard.influence_on_coefficients()[:, [self._term]] + change
 
-# %% ../../nbs/models/proportional_hazards.ipynb #7e52f613
+# %% ../../nbs/models/proportional_hazards.ipynb #f9a6de4c
 FROM_RESIDUALS = "from Schoenfeld residuals (Grambsch and Therneau, 1994)."
 
 
@@ -132,14 +132,15 @@ class ProportionalHazards(Estimates):
             ),
         )
 
-    def test(self, labels: Any = None, se: str | None = None) -> pd.Series:
+    def test(self, labels: Any = None, se: str | None = None, *, equal: bool = False) -> pd.Series:
         """The joint test that some hazard ratios are constant; by default, all of them.
 
         Args:
             labels: One label or several. A factor's or a spline's name stands for all its columns.
             se: As in `summary`.
+            equal: As in `Estimates.test`.
         """
-        return super().test(self.uncertainty.labels if labels is None else labels, se)
+        return super().test(self.uncertainty.labels if labels is None else labels, se, equal=equal)
 
     def over_time(self, term: str | None = None) -> Curve:
         """One term's smoothed log hazard ratio, at times through follow-up.

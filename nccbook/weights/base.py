@@ -268,6 +268,12 @@ class Derived(Weights):
         return self._parent.original
 
     @property
+    def before_selection(self) -> Weighting:
+        """The parent's, unless these have changed the values."""
+        same = self.lineage.changes == self._parent.lineage.changes
+        return self._parent.before_selection if same else self
+
+    @property
     def design_weights(self) -> Weighting:
         """The parent's."""
         return self._parent.design_weights

@@ -35,7 +35,7 @@ class Finding(NamedTuple):
     message: str
     kind: type[NccWarning] = WeightWarning
 
-# %% ../../nbs/weights/check.ipynb #66cc0002
+# %% ../../nbs/weights/check.ipynb #d9d7dadd
 def divisions(weights: Weighting, columns: tuple[str, ...]) -> Iterator[tuple[str, Levels]]:
     """Each column within whose levels the weights should be right."""
     cohort, study, traits = weights.cohort, weights.study, weights.traits
@@ -55,7 +55,9 @@ def divisions(weights: Weighting, columns: tuple[str, ...]) -> Iterator[tuple[st
             levels = levels_of(table[name])
         except TypeError:  # it holds lists or the like
             continue
-        size, drawn, events = (totals(levels, 1.0 * n) for n in (~ended, ~ended & chosen, ended))
+        size, drawn, events = (
+            totals(levels, n.astype(float)) for n in (~ended, ~ended & chosen, ended)
+        )
         marks_sample = ((size >= 20) & ((drawn == 0) | (drawn == size))).any()
         if name in named or not (marks_sample or ((size == 0) & (events >= 10)).any()):
             yield name, levels

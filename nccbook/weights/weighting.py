@@ -175,6 +175,12 @@ class Weighting(Cautioned, ABC):
 
     @property
     @internal
+    def before_selection(self) -> Weighting:
+        """The weights that these are a part of: as last capped or raked, or else the original."""
+        return self
+
+    @property
+    @internal
     def design_weights(self) -> Weighting:
         """The original weights of the people in `population`, which differ only for visits."""
         return self
