@@ -44,6 +44,7 @@ website:
           - nbs/data/datasets.ipynb
           - nbs/data/assays.ipynb
           - nbs/files/read_table.ipynb
+          - nbs/files/read_assays.ipynb
           - nbs/data/formula.ipynb
       - section: Design
         contents:
@@ -175,6 +176,15 @@ website:
           - nbs/files/sources.ipynb
           - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
+          - nbs/files/assay_names.ipynb
+          - nbs/files/readings.ipynb
+          - nbs/files/assay_layouts.ipynb
+          - nbs/files/assay_makers.ipynb
+          - nbs/files/assay_wide.ipynb
+          - nbs/files/assay_long.ipynb
+          - nbs/files/assay_blocks.ipynb
+          - nbs/files/assay_rules.ipynb
+          - nbs/files/assay_frame.ipynb
       - section: Plumbing, the rest
         contents:
           - nbs/design/study.ipynb

@@ -10,10 +10,10 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk',
            'estimate', 'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
            'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
-           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'read_study', 'read_table', 'report',
-           'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'read_assays', 'read_study', 'read_table',
+           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #da8f81fe
+# %% ../nbs/namespace.ipynb #faaa4c29
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -42,6 +42,7 @@ from .evaluation.calibration import calibration
 from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
 from .evaluation.roc import roc
+from .files.read_assays import read_assays
 from .files.read_table import read_table
 from .inference.comparison import compare
 from .inference.custom import estimate
@@ -75,7 +76,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #b1cfe01d
+# %% ../nbs/namespace.ipynb #b25227e1
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -128,6 +129,7 @@ _all_ = [
     "net_benefit",
     "plot_trajectories",
     "plot_volcano",
+    "read_assays",
     "read_study",
     "read_table",
     "report",

@@ -25,7 +25,7 @@ from nccbook.errors import (
 # %% auto #0
 __all__ = ['Hints', 'checked_hints']
 
-# %% ../../nbs/files/hints.ipynb #74d9e5da
+# %% ../../nbs/files/hints.ipynb #3eb2e5b8
 @dataclass(frozen=True)
 class Hints:
     """What the user has said about a file. `None` leaves the matter to the reader."""
@@ -47,6 +47,7 @@ class Hints:
     labels: bool | None = None
     member: str | None = None
     row_names: bool | None = None
+    repeated_names: bool = False  # not the user's: set by a reader that tells them apart itself
 
     def marks(self, column: str) -> tuple[str, ...] | None:
         """The user's marks for missing in a column, or `None` if they have not spoken of it."""

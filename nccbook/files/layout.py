@@ -69,7 +69,7 @@ def find_header(head: Rows, hints: Hints, unit: str) -> int:
         "`header=0` and `names=[...]` if none does."
     )
 
-# %% ../../nbs/files/layout.ipynb #5e77d58f
+# %% ../../nbs/files/layout.ipynb #91fb5c0e
 def column_names(header: Sequence[str], used: Sequence[bool], hints: Hints) -> dict[int, str]:
     """The name of each column that has a name or values, by its position."""
     written = [*header, *[""] * (len(used) - len(header))]
@@ -79,6 +79,9 @@ def column_names(header: Sequence[str], used: Sequence[bool], hints: Hints) -> d
         if len(hints.names) != len(names):
             raise DataError(f"`names` lists {len(hints.names)}, for {len(names)} columns.")
         names = list(hints.names)
+    if hints.repeated_names:  # no name has a line break of its own
+        first = {name: at for at, name in reversed(list(enumerate(names)))}
+        names = [name if first[name] == at else f"{name}\n{at}" for at, name in enumerate(names)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         positions = [at + 1 for at, name in zip(kept, names, strict=True) if name == repeated[0]]
         raise DataError(

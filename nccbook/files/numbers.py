@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .dates import AmbiguityError, Place
 
 # %% auto #0
-__all__ = ['MISSING', 'PADDED_CODE', 'is_number', 'read_numbers', 'narrowed', 'widened']
+__all__ = ['TYPESET', 'MISSING', 'PADDED_CODE', 'is_number', 'read_numbers', 'narrowed', 'widened']
 
 # %% ../../nbs/files/numbers.ipynb #c7dcee74
 def _column_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -27,8 +27,8 @@ def _column_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _STYLES = {".": _column_pattern(".", ","), ",": _column_pattern(",", ".")}
 
-# %% ../../nbs/files/numbers.ipynb #35d97ad4
-_TYPESET = str.maketrans("\u2212\u00a0\u202f\u2019０１２３４５６７８９．", "-  '0123456789.")
+# %% ../../nbs/files/numbers.ipynb #bddeccb9
+TYPESET = str.maketrans("\u2212\u00a0\u202f\u2019０１２３４５６７８９．", "-  '0123456789.")
 _WORDS = ("na", "n/a", "n.a.", "nan", "null", "missing", *(f".{c}" for c in ascii_lowercase + "_"))
 MISSING = frozenset(
     {"", ".", "NaN", "NaT", "#N/A", "#NULL!", "<NA>"}
@@ -59,13 +59,13 @@ def _values(column: str) -> NDArray | None:
     except (OverflowError, ValueError):
         return None
 
-# %% ../../nbs/files/numbers.ipynb #cc129af1
+# %% ../../nbs/files/numbers.ipynb #6406a940
 def read_numbers(
     cells: list[str], decimal: str | None, place: Place
 ) -> tuple[NDArray, set[str]] | None:
     """A column's numbers and the decimal mark that they prove, or `None` if it is not numbers."""
     column = "\n".join(cells) + "\n"
-    column = column if column.isascii() else column.translate(_TYPESET)
+    column = column if column.isascii() else column.translate(TYPESET)
     marked = "." in column or "," in column
     styles = decimal or (".," if marked else ".")
     fitting = [mark for mark in styles if _STYLES[mark].fullmatch(column)]
