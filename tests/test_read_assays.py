@@ -132,6 +132,100 @@ def test_adat(read):
     assert table.to_dict() == {"seq.1.1": {1: 2.5}} and table.samples.Age[1] == 60
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "Project,X\nAssay,Olink Target 96\n\n" + text,
+        lambda text: text.replace("Uniprot ID", "Full name,a,b,c,d\nUniprot ID"),
+        lambda text: text.replace("OID3,,,,,\n", "OID3,,,,,\nLot,5,5,5,5\n"),
+        lambda text: text + "Upper range,20,20,20,20\n\nFor research use only\n",
+        lambda text: "".join(f",{line}\n" for line in text.splitlines()),
+        lambda text: text.replace(",", ";").replace(".", ","),
+    ],
+)
+def test_olinks_sheet_as_laboratories_alter_it(read, change):
+    assays, plain = read(change(OLINK_SHEET)), read(OLINK_SHEET)
+    assert_frame_equal(assays, plain)
+    assert_frame_equal(assays.limits, plain.limits)
+
+
+def test_a_sample_without_a_plate_is_still_a_sample(read):
+    for text in ("3,1,2,9,3,,,,,\nIPC 1", "\n3,1,2,9,3,,,,,\n\nIPC 1"):
+        assert list(read(OLINK_SHEET.replace("IPC 1", text)).index) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.partition("^TABLE_BEGIN\n")[2],
+        lambda text: text.replace("^HEADER\n", "^HEADER\n" + "!Key\tvalue\n" * 400),
+        lambda text: text.replace("\t", ";").replace(".", ",").replace("\n", "\r\n"),
+        lambda text: text.replace("\n", "\t\n"),
+    ],
+)
+def test_other_forms_of_adat(read, change):
+    assert_frame_equal(read(change(ADAT)), read(ADAT))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Report\n\nSample ID,a,b\n,pg/mL,pg/mL\n1,2,<0.5\n2,3,4\n",
+        "id,a,b\nUnits,pg/mL,pg/mL\nLOD,1,0.5\n1,2,0.1\n2,3,4\n",
+        "id,LOD,a,b\n1,0.5,2,0.1\n2,0.5,3,4\n",
+        "marker,1,2\nGroup,case,control\na,2,3\nb,<0.5,4\n",
+    ],
+)
+def test_units_groups_and_limits_are_not_results(read, text):
+    assert read(text, below_limit="half").to_dict() == {"a": {1: 2, 2: 3}, "b": {1: 0.25, 2: 4}}
+
+
+def test_mixed_units_and_unreadable_limits(read):
+    text = "id,marker,value,unit\n1,a,2,mg/L\n2,a,3,mg/l\n1,b,5,%\n"
+    assert read(text).shape == (2, 2)
+    with pytest.raises(ncc.DataError, match="'a' are in more than one unit"):
+        read(text + "3,a,3000,µg/L\n")
+    for text in ("id,marker,value,LOD\n1,a,2,(3)\n", "marker,LOD,S1\na,(3),2\nb,1,2\n"):
+        with pytest.warns(ncc.DataWarning, match=r"Limits such as '\(3\)'"):
+            read(text)
+
+
+def study_of(ids, name="person"):
+    table = pd.DataFrame({"person": ids, "t": [1, 2, 3], "d": [1, 0, 0]})
+    cohort = ncc.Cohort(table, time="t", event="d", id=name)
+    sets = pd.DataFrame({"set": 1, "id": cohort.ids[:2], "case": [1, 0]})
+    return ncc.ncc_study(cohort, sets=sets)
+
+
+@pytest.mark.parametrize(
+    "ids", [[12, 7, 5], [12.0, 7.0, 5.0], ["12", "7", "5"], ["012", "007", "005"]]
+)
+@pytest.mark.parametrize("written", ["007", "7", "7.0"])
+def test_the_result_goes_straight_into_a_study(read, ids, written):
+    assays = read(ADAT.replace("007", written).replace("012", "012" if written == "007" else "12"))
+    for table in (assays, np.exp(np.log(assays[["CRP"]])), assays.reset_index()):
+        cohort = study_of(ids).with_assays(table).cohort
+        np.testing.assert_allclose(cohort.column("CRP"), [474.4, 476.5, np.nan])
+        assert "SampleId" not in cohort.columns
+    flags = study_of(ids).with_assays(assays.samples).cohort.column("RowCheck")
+    assert flags.tolist()[:2] == ["FLAG", "PASS"]
+
+
+def test_ids_are_never_matched_by_luck(read):
+    study = study_of([1, 2, 3])
+    with pytest.raises(ncc.DataError, match=r"matches 2 people \(ids '9', 'Pool-A'\)"):
+        study.with_assays(read("SampleID,a\n1,1\n2,2\n9,3\nPool-A,4\n"))
+    text = "SampleID,OlinkID,Assay,person,NPX\n1,O1,a,2,0.5\n2,O1,a,1,1.5\n"
+    with pytest.raises(ncc.DataError, match="id='person'.*id='SampleID'"):
+        study.with_assays(read(text))
+    assert study.with_assays(read(text, id="person")).cohort.column("a")[2] == 0.5
+    assert study.with_assays(read(text), id="SampleID").cohort.column("a")[2] == 1.5
+    table = pd.DataFrame({"pid": [1, 0, 2], "t": [1, 2, 3], "d": [1, 0, 0]})
+    undeclared = ncc.draw_ncc(ncc.Cohort(table, time="t", event="d"), seed=1)
+    with pytest.raises(ncc.DataError, match="declared without `id=`"):
+        undeclared.with_assays(read("SampleID,a\n0,1\n1,2\n2,3\n"))
+
+
 LOW = "id,marker,value,LOD\n1,a,0.1,0.4\n2,a,<0.2,\n3,a,< LOD,0.6\n4,a,0.4,0.4\n"
 
 

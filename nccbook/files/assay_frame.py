@@ -148,7 +148,7 @@ def _flagged(notes: Collection[tuple[str, Coded]], count: int) -> int:
             flagged |= note.each(bad, False).any(1)
     return int(flagged.sum())
 
-# %% ../../nbs/files/assay_frame.ipynb #c96c4ed4
+# %% ../../nbs/files/assay_frame.ipynb #75b58c57
 def as_assays(
     found: Readings, below: NDArray, wells: Readings, checks: Readings, repeated: int, hints: Hints
 ) -> Assays:
@@ -178,5 +178,7 @@ def as_assays(
         "below_limit": int(below.sum()),
         "flagged_samples": _flagged(by_sample.items(), len(ids)),
         "repeated_samples": repeated,
+        "sample_notes": list(assays.samples.dropna(axis=1, how="all")),
     }
+    assays.samples.attrs = {"id": found.id}
     return assays

@@ -21,7 +21,7 @@ def key(name: object) -> str:
     """A name without its case, spaces, marks or unit."""
     return re.sub(r"\n.*|(?<=\w) *[(\[].*[)\]]$|[\W_]", "", str(name)).casefold()
 
-# %% ../../nbs/files/assay_names.ipynb #3d42cf3a
+# %% ../../nbs/files/assay_names.ipynb #7e5860d9
 def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
@@ -33,9 +33,9 @@ IDS = _words(
 CODES = _words("olinkid seqid")
 MARKERS = (
     _words(
-        "assay marker biomarker analyte protein metabolite biochemical chemicalname compound feature"
-        " target gene markername analytename assayname proteinname metabolitename compoundname"
-        " variable test proteinid markerid analyteid featureid"
+        "assay marker biomarker analyte protein metabolite biochemical chemicalname compound"
+        " feature target gene markername analytename assayname proteinname metabolitename"
+        " compoundname variable test proteinid markerid analyteid featureid"
     )
     + CODES
 )
@@ -47,14 +47,15 @@ RESULTS = ("npx", *QUANTIFIED) + _words(
 DETECTION = _words("lod lodnpx platelod maxlod llod limitofdetection detectionlimit")
 QUANTIFICATION = _words("lowestquantifiablelevel platelql lql lodquant lloq loq")
 
-# %% ../../nbs/files/assay_names.ipynb #c16fb031
+# %% ../../nbs/files/assay_names.ipynb #259114f8
 _ON_A_WELL = re.compile(
     r"(plate|well|batch|run|box|rack|slide|tube|visit|injection)(id|no|nr|number|order|position)?"
     r"|(run|assay|analysis|sample)?date|position|barcode|index|indexlevel\d|(column|unnamed)\d+"
     r"|sample(type|qc)|qc(warning|flag|status)?|rowcheck|comments?|notes?|remarks?"
 )
 _ON_A_MARKER = re.compile(
-    r"uniprot(id)?|units?|panel(version|lotnr)?|block|assay(type|qc|warning)|normalization|missing(data)?freq|uloq"
+    r"uniprot(id)?|units?|panel(version|lotnr)?|block|assay(type|qc|warning)|normalization"
+    r"|missing(data)?freq|ulo[dq]"
     r"|mz|rt|ri|mass|retention(time|index)|(chem|comp)id|pubchem|chemspider|hmdb|kegg|cas|dilution"
 )
 

@@ -20,8 +20,8 @@ from .hints import Hints
 from .readings import Coded, Readings, measured
 
 # %% auto #0
-__all__ = ['BELOW', 'NOT_DETECTED', 'control_wells', 'control_assays', 'distinct_names', 'as_hinted', 'below_limits', 'with_rule',
-           'one_row_each']
+__all__ = ['BELOW', 'NOT_DETECTED', 'control_wells', 'control_assays', 'distinct_names', 'check_units', 'as_hinted',
+           'below_limits', 'with_rule', 'one_row_each']
 
 # %% ../../nbs/files/assay_rules.ipynb #b9753488
 def control_wells(found: Readings, named: Collection[str]) -> NDArray:
@@ -64,6 +64,22 @@ def distinct_names(found: Readings) -> NDArray:
     while (shared := names.duplicated(keep=False)).any():
         names = names.mask(shared, names + "_" + (names.groupby(names).cumcount() + 1).astype(str))
     return names.to_numpy(dtype=object)
+
+# %% ../../nbs/files/assay_rules.ipynb #f2ab36b6
+def check_units(found: Readings) -> None:
+    """Refuse a marker whose results are in more than one unit."""
+    note = found.notes.get(column_for(found.notes, ["unit", "units"]) or "")
+    if note is None or len(note.words) < 2 or found.layout not in ("long", "olink"):
+        return
+    spelt = [re.sub("[µμ]", "u", word.lower()).replace(" ", "") for word in note.words]
+    units = np.where(np.isnan(found.values), -1, note.each(pd.factorize(np.array(spelt))[0], -1))
+    if (mixed := (units >= 0) & (units != units.max(0))).any():
+        at = mixed.any(0).argmax()
+        words = pd.Series(np.broadcast_to(note.text(), units.shape)[:, at]).dropna().unique()
+        raise DataError(
+            f"The results of {found.names[at]!r} are in more than one unit: {few(words)} (see ids "
+            f"{few(found.ids[mixed[:, at]])}). Convert them to one unit in the file."
+        )
 
 # %% ../../nbs/files/assay_rules.ipynb #dd724141
 def _markers(found: Readings, distinct: NDArray, name: str | None, hint: str) -> NDArray:
@@ -117,15 +133,15 @@ def below_limits(found: Readings, hints: Hints) -> tuple[NDArray, NDArray]:
         limits = np.where(np.isnan(own), limits, own)
     return below, limits
 
-# %% ../../nbs/files/assay_rules.ipynb #46aea8a8
+# %% ../../nbs/files/assay_rules.ipynb #75bba796
 def _stand_ins(found: Readings, below: NDArray, rule: str) -> NDArray | float:
     if rule == "missing":
         return np.nan
     limits = np.broadcast_to(found.limits, below.shape)
     if len(unknown := found.names[(below & np.isnan(limits)).any(0)]):
         raise DataError(
-            f"Some results of {few(unknown)} are below a limit that the file does not give. Give it, "
-            f"as in `limit={{{unknown[0]!r}: 0.05}}`, or pass `below_limit='missing'`."
+            f"Some results of {few(unknown)} are below a limit that the file does not give. Give "
+            f"it, as in `limit={{{unknown[0]!r}: 0.05}}`, or pass `below_limit='missing'`."
         )
     if rule == "limit":
         return limits[below]
@@ -158,7 +174,7 @@ def with_rule(found: Readings, below: NDArray, rule: str) -> Readings:
         )
     return replace(found, values=values, words=Coded(np.where(gone, -1, words.codes), words.words))
 
-# %% ../../nbs/files/assay_rules.ipynb #00bb7dfd
+# %% ../../nbs/files/assay_rules.ipynb #9a86b689
 def _chosen(found: Readings, wells: NDArray, rule: str) -> tuple[NDArray, NDArray]:
     """For each marker, the well that speaks for a repeated sample, and the sample's result."""
     values, is_text = found.values[wells], found.words.codes[wells] >= 0
@@ -168,8 +184,8 @@ def _chosen(found: Readings, wells: NDArray, rule: str) -> tuple[NDArray, NDArra
         return wells[at], values[at, markers]
     if len(worded := found.names[is_text.any(0) & (has_result.sum(0) > 1)]):
         raise DataError(
-            f"Sample {found.ids[wells[0]]!r} has text for {few(worded)}, which has no mean. Give it "
-            "a value with `below_limit=` or `replace=`, or pass `repeats='first'`."
+            f"Sample {found.ids[wells[0]]!r} has text for {few(worded)}, which has no mean. Give "
+            "it a value with `below_limit=` or `replace=`, or pass `repeats='first'`."
         )
     counts = (~np.isnan(values)).sum(0)
     return wells[at], np.nansum(values, 0) / np.where(counts > 0, counts, np.nan)

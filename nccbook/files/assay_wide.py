@@ -32,7 +32,7 @@ from nccbook.files.readings import (
 # %% auto #0
 __all__ = ['SEQ_ID', 'holds_results', 'read_wide', 'read_markers_in_rows']
 
-# %% ../../nbs/files/assay_wide.ipynb #2e7b8942
+# %% ../../nbs/files/assay_wide.ipynb #f7ba2d9b
 def holds_results(cells: Any) -> bool:
     """Whether a run of cells could be a marker's results."""
     if cells.dtype.kind in "iufMmb":
@@ -42,14 +42,15 @@ def holds_results(cells: Any) -> bool:
     if any(re.fullmatch(r"0\d+", word) for word in words):
         return False
     return not words or any(
-        is_number(w) or BELOW.fullmatch(w) or NOT_DETECTED.fullmatch(w) for w in words
+        is_number(w.lstrip(">≥= ")) or BELOW.fullmatch(w) or NOT_DETECTED.fullmatch(w)
+        for w in words
     )
 
 # %% ../../nbs/files/assay_wide.ipynb #d936ef0b
 def _as_written(names: list[str]) -> NDArray:
     return np.array([name.partition("\n")[0] for name in names], dtype=object)
 
-# %% ../../nbs/files/assay_wide.ipynb #72b732ba
+# %% ../../nbs/files/assay_wide.ipynb #33d2bc5a
 def _without_footer(
     found: Readings, cells: list[Any], roles: Roles, hints: Hints, habits: Any
 ) -> Readings:
@@ -59,30 +60,32 @@ def _without_footer(
         notes[found.ids[at]] = coded(
             [part.iloc[at] if isinstance(part, pd.Series) else part[at] for part in cells], (1, -1)
         )
-    limit = limit_for("", [name for name in notes if notes[name].codes.shape[0] == 1], roles.limit)
+    limit = limit_for("", notes, roles.limit)
     found = replace(found, notes=notes, limits=limits_in(notes.get(limit or ""), hints, habits))
     return found.taken(~is_note, np.ones(len(cells), dtype=bool))
 
-# %% ../../nbs/files/assay_wide.ipynb #4d022156
+# %% ../../nbs/files/assay_wide.ipynb #5d0990f8
 SEQ_ID = re.compile(r"seq[._]\d+[._]\d+")
 
 
 def read_wide(table: Table, layout: str, roles: Roles, hints: Hints) -> Readings:
     """The results of a table that has a column for each marker."""
     id, columns = str(roles.id), table.columns
-    check_labels(ids := coded(columns[id]), id, table.lines, table.unit)
-    others = [name for name in columns if name != id]
+    ids, others = coded(columns[id]), [name for name in columns if name != id]
     markers = [name for name in others if SEQ_ID.fullmatch(name)] or [
         name
         for name in others
-        if name not in (*hints.text, *hints.dates)
-        and not on_a_well(name)
+        if name not in (*hints.text, *hints.dates, roles.limit)
+        and not (on_a_well(name) or limit_for("", [name], None))
         and holds_results(columns[name])
     ]
     if not markers:
         raise DataError(f"No column beside {id!r} holds results. Check `layout=` and `header=`.")
     cells = [columns[name] for name in markers]
     values, words = measured(cells, hints, table.habits)
+    if hints.second_header and ids.codes[0] < 0 and np.isnan(values[:, 0]).all():
+        ids = coded(["Unit", *ids.text()[1:]])
+    check_labels(ids, id, table.lines, table.unit)
     rest = set(others) - set(markers)
     notes = {
         name.replace("\n", " "): coded(columns[name], (-1, 1)) for name in others if name in rest

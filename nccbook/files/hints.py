@@ -25,7 +25,7 @@ from nccbook.errors import (
 # %% auto #0
 __all__ = ['Hints', 'checked_hints']
 
-# %% ../../nbs/files/hints.ipynb #3eb2e5b8
+# %% ../../nbs/files/hints.ipynb #5883840a
 @dataclass(frozen=True)
 class Hints:
     """What the user has said about a file. `None` leaves the matter to the reader."""
@@ -48,6 +48,7 @@ class Hints:
     member: str | None = None
     row_names: bool | None = None
     repeated_names: bool = False  # not the user's: set by a reader that tells them apart itself
+    second_header: bool = False  # nor this: set by one that expects units under the names
 
     def marks(self, column: str) -> tuple[str, ...] | None:
         """The user's marks for missing in a column, or `None` if they have not spoken of it."""

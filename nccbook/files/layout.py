@@ -113,13 +113,14 @@ def _is_units(row: Sequence[str], others: list[Sequence[str]]) -> bool:
         return True
     return len({word for word in words if word[0].isalpha()}) > max(1, len(words) / 2)
 
-# %% ../../nbs/files/layout.ipynb #4e1c2c44
+# %% ../../nbs/files/layout.ipynb #8c545e24
 def check_rows(body: Rows, hints: Hints, unit: str) -> None:
     """Refuse units, totals and notes among the first and last rows, unless `skip` was given."""
     if hints.skip is not None or len(body) < 2:
         return
     lines, rows = list(body), list(body.values())
-    odd = {lines[0]: "units or names"} if _is_units(rows[0], rows[1:6]) else {}
+    is_units = not hints.second_header and _is_units(rows[0], rows[1:6])
+    odd = {lines[0]: "units or names"} if is_units else {}
     for at in range(len(rows) - 1, 0, -1):
         column, first = next((column, cell) for column, cell in enumerate(rows[at]) if cell)
         above = {row[column] for row in rows[:at] if column < len(row)}

@@ -55,7 +55,7 @@ def _check_columns(found: Readings, hints: Hints) -> None:
                     f"`{hint}` names {name!r}, which is not the ids or a note. {advice}"
                 )
 
-# %% ../../nbs/files/read_assays.ipynb #f1d5587d
+# %% ../../nbs/files/read_assays.ipynb #8073d21d
 def _samples(
     found: Readings, rule: str, repeats: str | None, controls: set[str] | None, hints: Hints
 ) -> Assays:
@@ -69,19 +69,20 @@ def _samples(
     if is_well.all() or is_check.all():
         what, names = ("sample", found.ids) if is_well.all() else ("marker", found.names)
         raise DataError(
-            f"It has no {what}, only {len(names):,} controls, such as calibrator, buffer and QC wells "
-            f"or assays ({few(dict.fromkeys(names))}). Check that this is the study's file, or pass "
-            "`controls=False` to read them."
+            f"It has no {what}, only {len(names):,} controls, such as calibrator, buffer and QC "
+            f"wells or assays ({few(dict.fromkeys(names))}). Check that this is the study's file, "
+            "or pass `controls=False` to read them."
         )
     wells, checks = found.taken(is_well, ~is_check), found.taken(~is_well, is_check)
     found = found.taken(~is_well, ~is_check)
+    assay_rules.check_units(found)
     repeated = int((np.unique(found.ids, return_counts=True)[1] > 1).sum())
     below, limits = assay_rules.below_limits(found, hints)
     found = assay_rules.with_rule(replace(found, limits=limits), below, rule)
     found, below = assay_rules.one_row_each(found, below, repeats)
     return as_assays(found, below, wells, checks, repeated, replace(hints, replace={}))
 
-# %% ../../nbs/files/read_assays.ipynb #70c48866
+# %% ../../nbs/files/read_assays.ipynb #4e391cfa
 def read_assays(
     path: str | os.PathLike[str],
     *,
@@ -97,9 +98,10 @@ def read_assays(
 ) -> Assays:
     """Read a laboratory's file: a row for each sample id, and a column for each marker.
 
-    The result is a DataFrame, for `study.with_assays`. Its `samples` has each sample's plate and QC
-    flags, and `markers` each marker's codes. `limits`, `below` and `note(name)` have a cell for each
-    result. What was set aside is in `control_wells` and `control_assays`, and counted in `attrs`.
+    The result is a DataFrame, for `study.with_assays`. Its `samples` has each sample's plate and
+    QC flags, and `markers` each marker's codes. `limits`, `below` and `note(name)` have a cell for
+    each result. What was set aside is in `control_wells` and `control_assays`, and is counted in
+    `attrs`.
 
     Args:
         path: A file of any kind that `read_table` reads. A long table may unpack to 10 GB.
