@@ -42,7 +42,7 @@ def is_adat(head: Lines) -> bool:
         for _, row in head
     )
 
-# %% ../../nbs/files/assay_makers.ipynb #6c5ace7a
+# %% ../../nbs/files/assay_makers.ipynb #128faea0
 def _adat_top(rows: Iterator[tuple[int, list[Any]]]) -> tuple[dict[str, list[Any]], list[str], int]:
     """The notes on the markers, the names of those on a well, and the column between the two."""
     for first in rows:
@@ -57,7 +57,7 @@ def _adat_top(rows: Iterator[tuple[int, list[Any]]]) -> tuple[dict[str, list[Any
         if row[0] != "":
             if column_for(top, ["seqid"]):
                 return top, [str(name) for name in row[:corner]], corner
-            break
+            continue  # a remark above the table
         corner = corner or next(at for at, cell in enumerate(row) if cell != "")
         top[str(row[corner])] = row[corner + 1 :]
     raise DataError(
