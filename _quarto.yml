@@ -46,6 +46,7 @@ website:
           - nbs/files/read_table.ipynb
           - nbs/files/read_assays.ipynb
           - nbs/data/formula.ipynb
+          - nbs/data/transforms.ipynb
       - section: Design
         contents:
           - nbs/design/matching.ipynb
@@ -67,6 +68,7 @@ website:
           - nbs/weights/known.ipynb
           - nbs/weights/derived.ipynb
           - nbs/weights/censoring.ipynb
+          - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
           - nbs/weights/choosing.ipynb
@@ -104,6 +106,7 @@ website:
           - nbs/evaluation/net_benefit.ipynb
           - nbs/evaluation/concordance.ipynb
           - nbs/evaluation/folds.ipynb
+          - nbs/evaluation/validation.ipynb
           - nbs/evaluation/scoring.ipynb
       - section: Repeated measurements
         contents:
@@ -118,6 +121,7 @@ website:
           - nbs/simulation/simulate.ipynb
           - nbs/simulation/epic.ipynb
           - nbs/simulation/monte_carlo.ipynb
+          - nbs/simulation/performance.ipynb
           - nbs/simulation/marker.ipynb
           - nbs/simulation/compare_designs.ipynb
       - section: The four papers
@@ -129,6 +133,7 @@ website:
       - section: Evidence
         contents:
           - nbs/evidence/validity.ipynb
+          - nbs/evidence/checks.ipynb
           - nbs/evidence/speed.ipynb
       - section: Reference
         contents:
@@ -153,6 +158,11 @@ website:
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
+          - nbs/weights/population.ipynb
+          - nbs/weights/weighting.ipynb
+          - nbs/weights/conditions.ipynb
+          - nbs/weights/gaps.ipynb
+          - nbs/weights/uncensored.ipynb
           - nbs/weights/predictors.ipynb
           - nbs/weights/sampling_model.ipynb
           - nbs/weights/additive.ipynb
@@ -160,9 +170,17 @@ website:
       - section: Plumbing, tables and files
         contents:
           - nbs/data/columns.ipynb
+          - nbs/data/captured.ipynb
+          - nbs/data/coding.ipynb
+          - nbs/data/evaluator.ipynb
+          - nbs/data/model_matrix.ipynb
           - nbs/data/panel.ipynb
           - nbs/data/ids.ipynb
           - nbs/data/follow_up.ipynb
+          - nbs/data/clock.ipynb
+          - nbs/data/store.ipynb
+          - nbs/data/levels.ipynb
+          - nbs/data/future.ipynb
           - nbs/files/cells.ipynb
           - nbs/files/dates.ipynb
           - nbs/files/delimited.ipynb
@@ -193,6 +211,7 @@ website:
           - nbs/design/study_file.ipynb
           - nbs/design/changes.ipynb
           - nbs/models/regression.ipynb
+          - nbs/models/fitted.ipynb
           - nbs/models/hazard.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
@@ -202,9 +221,8 @@ website:
           - nbs/longitudinal/landmarks.ipynb
           - nbs/longitudinal/visit_models.ipynb
           - nbs/inference/curves.ipynb
+          - nbs/inference/uncertainty.ipynb
           - nbs/inference/display.ipynb
-          - nbs/inference/design_words.ipynb
-          - nbs/inference/method_words.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb
           - nbs/dag/dagitty.ipynb
@@ -213,6 +231,7 @@ website:
           - nbs/dag/drawing.ipynb
           - nbs/simulation/synthetic.ipynb
           - nbs/simulation/repeats.ipynb
+          - nbs/simulation/result.ipynb
           - nbs/simulation/candidates.ipynb
           - nbs/errors.ipynb
           - nbs/objects.ipynb

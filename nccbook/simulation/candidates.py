@@ -45,16 +45,16 @@ def _draw_with(options: Mapping[str, Any]) -> Callable[..., Study]:
 def _design_weights(study: Any) -> Weights:
     return case_cohort_weights(study) if isinstance(study, CaseCohortStudy) else km_weights(study)
 
-# %% ../../nbs/simulation/candidates.ipynb #6153f893
-COUNTS = {"assays": "(assays)", "cases": "(cases)", "ineligible": "(ineligible)"}
-
-
+# %% ../../nbs/simulation/candidates.ipynb #fd7af219
 def analysed(analysis: Callable[[Weights], Estimates], weights: Weights) -> Estimates:
     """What a user's analysis gives for these weights."""
     if not callable(analysis):
         raise NccError('`analysis` must be a function, such as `lambda w: ncc.cox("crp", w)`.')
     source = "return the fit itself, or use `ncc.estimate`"
     return instance(analysis(weights), "analysis(weights)", Estimates, source)
+
+# %% ../../nbs/simulation/candidates.ipynb #55ad53fe
+COUNTS = {"assays": "(assays)", "cases": "(cases)", "ineligible": "(ineligible)"}
 
 
 class Candidate:
@@ -82,9 +82,11 @@ class Candidate:
     def __call__(self, cohort: Cohort, seed: int) -> pd.Series:
         """One sample's estimates, and its `COUNTS`."""
         weights = self.weights(cohort, seed)
-        study, whole = weights.study, weights._whole
+        study, whole = weights.study, weights.original
         assays = len(whole) if study is None else study.sampled.sum()
         cases = np.count_nonzero(cohort.cause[whole.rows] if study is None else study.case)
-        counts = pd.Series([assays, cases, 1 - whole._eligible.mean()], list(COUNTS.values()))
+        counts = pd.Series(
+            [assays, cases, 1 - whole.population.eligible.mean()], list(COUNTS.values())
+        )
         estimates = analysed(self._analysis, weights).estimate
         return pd.concat([counts, estimates.set_axis(estimates.index.to_flat_index())])
