@@ -57,6 +57,7 @@ website:
           - nbs/design/case_cohort.ipynb
           - nbs/design/read_study.ipynb
           - nbs/design/saving.ipynb
+          - nbs/design/plates.ipynb
       - section: Weights
         contents:
           - nbs/weights/base.ipynb

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
-           'WeightWarning', 'Weights', 'accuracy', 'calibration', 'case_cohort_study', 'case_cohort_weights', 'clogit',
-           'compare', 'compare_designs', 'compare_weights', 'concordance', 'correlations', 'cox',
-           'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk',
-           'estimate', 'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
-           'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
-           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'read_assays', 'read_study', 'read_table',
-           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'calibration', 'case_cohort_study',
+           'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights', 'concordance',
+           'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
+           'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines', 'gam_weights', 'glm_weights',
+           'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
+           'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
+           'plot_volcano', 'read_assays', 'read_study', 'read_table', 'report', 'risk_glm', 'roc', 'scan', 'simulate',
+           'visit_weights']
 
-# %% ../nbs/namespace.ipynb #faaa4c29
+# %% ../nbs/namespace.ipynb #219c5494
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -21,6 +22,7 @@ from .data.cohort import Cohort
 from .design.case_cohort import case_cohort_study, draw_case_cohort
 from .design.declare import ncc_study
 from .design.draw import draw_ncc
+from .design.plates import assign_plates
 from .design.read_study import read_study
 from .design.saving import load_study
 from .design.study import Study
@@ -76,7 +78,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #b25227e1
+# %% ../nbs/namespace.ipynb #2dcdf3d9
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -96,6 +98,7 @@ _all_ = [
     "WeightWarning",
     "Weights",
     "accuracy",
+    "assign_plates",
     "calibration",
     "case_cohort_study",
     "case_cohort_weights",

@@ -224,3 +224,19 @@ def test_events_after_the_draw_are_not_taken_for_a_random_fraction(table):
 def test_bad_tables_are_explained(table, drawn, layout, change, options, message):
     with pytest.raises(ncc.NccError, match=message):
         ncc.read_study(change(written(layout, drawn.sets, table)), drawn.cohort, **RULES | options)
+
+
+@pytest.mark.parametrize("first", [1, 2, 10_001])
+@pytest.mark.parametrize("reordered", [False, True])
+def test_sets_named_by_the_row_number_of_their_case(first, reordered):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.uniform(1, 9, 200), "d": rng.binomial(1, 0.1, 200)})
+    data["id"] = first + rng.permutation(200)
+    cohort = ncc.Cohort(data, time="t", event="d", id="id")
+    sets = ncc.draw_ncc(cohort, controls=2, seed=1).sets
+    case = sets.set.map(sets[sets.case == 1].set_index("set").id)
+    table = pd.DataFrame({"id": sets.id, "case.id": cohort.ids.get_indexer(case) + 1})
+    if reordered:
+        table["d"], cohort = sets.case, ncc.Cohort(data[::-1], time="t", event="d", id="id")
+    found = ncc.read_study(table, cohort).sets
+    assert sorted(found.to_numpy().tolist()) == sorted(sets.assign(set=case).to_numpy().tolist())

@@ -22,10 +22,36 @@ from ..solvers.arrays import IntArray
 # %% auto #0
 __all__ = ['id_column', 'join_assays']
 
-# %% ../../nbs/data/assays.ipynb #b6e7dae6
+# %% ../../nbs/data/assays.ipynb #558d91f6
+_ID_LIKE = re.compile(r"(?i:(^|[\W_])(p|e|sample|subject)?id$)|[a-z]I[Dd]$")
+
+
+def _own_ids(cohort: Cohort, table: pd.DataFrame) -> str | None:
+    """The name that a table gives for its ids, if they can be taken for the cohort's."""
+    own, name = table.attrs.get("id"), cohort.ids.name
+    if not isinstance(own, str) or own not in (table.index.name, *table.columns):
+        return None
+    if name in table.columns:
+        return name
+    if name != own and name in table.attrs.get("sample_notes", ()):
+        raise DataError(
+            f"The assays were read by {own!r}, but the file also has {name!r}, as the cohort does. "
+            f"Pass `id={name!r}` to `read_assays`, or `id={own!r}` here if those are the right ids."
+        )
+    if name is None and (ids := [c for c in cohort.columns if c == own or _ID_LIKE.search(str(c))]):
+        raise DataError(
+            f"The cohort was declared without `id=`, so its ids are its index and not {ids[0]!r}. "
+            f"Declare it with `id=`, or pass `id={own!r}` here if the table has that index."
+        )
+    return own
+
+# %% ../../nbs/data/assays.ipynb #ba69afc8
 def id_column(cohort: Cohort, table: pd.DataFrame, id: str | None, where: str) -> pd.Series:
     """The ids in a table that is to be joined to the cohort."""
+    id = _own_ids(cohort, table) if id is None else id
     if id is not None:
+        if id == table.index.name and id not in table.columns:
+            return table.index.to_series()
         require_columns([id], table.columns)
         return table[id]
     name = cohort.ids.name
@@ -48,10 +74,10 @@ def id_column(cohort: Cohort, table: pd.DataFrame, id: str | None, where: str) -
         )
     raise DataError(
         f"There is no column {name!r} in {where}. Name its column of ids with `id=`. "
-        + nearest_name(name, table.columns)
+        + nearest_name(name, [*filter(None, table.index.names), *table.columns])
     )
 
-# %% ../../nbs/data/assays.ipynb #e6c918c7
+# %% ../../nbs/data/assays.ipynb #26041f81
 def _filled(old: pd.Series, new: pd.Series, ids: pd.Index) -> pd.Series:
     """One column from two that are indexed by row number."""
     both = old.dropna().index.intersection(new.dropna().index)
@@ -72,11 +98,13 @@ def _filled(old: pd.Series, new: pd.Series, ids: pd.Index) -> pd.Series:
 
 def join_assays(cohort: Cohort, table: Any, id: str | None = None) -> tuple[Cohort, IntArray]:
     """The cohort with the table's columns, and the row numbers of the people in the table."""
-    table = as_frame(table, "table")
+    table, attrs = as_frame(table, "table").copy(deep=False), getattr(table, "attrs", {})
+    table.attrs = attrs
     ids = id_column(cohort, table, id, "the assays")
     rows = cohort.roster.rows_of(ids, "the assays")
     require_unique(cohort.ids[rows], "the assays")
     new = table.drop(columns=[ids.name], errors="ignore").set_axis(rows)
+    new.attrs = {}
     data, assays = cohort.store.own.copy(deep=False), cohort.store.assays
     for name in new.columns.intersection(data.columns):
         filled = _filled(data[name].reset_index(drop=True), new[name], cohort.ids)
