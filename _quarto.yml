@@ -14,6 +14,7 @@ website:
   page-navigation: true
   search: true
   navbar:
+    logo-href: nbs/index.ipynb
     search: true
     left:
       - text: Reference

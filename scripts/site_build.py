@@ -4,6 +4,7 @@ import argparse
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,11 +16,14 @@ from urllib.parse import unquote, urlsplit
 
 import yaml
 from site_chapters import write_chapter
+from site_lessons import COURSE
+from site_offline import bring_katex, find_katex, search_without_a_server
 from site_reference import INDEX, Reference
 
 ROOT = Path(__file__).resolve().parent.parent
 STAGE, SITE = ROOT / "_stage", ROOT / "_site"
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+LOADED_BY_CSS = re.compile(r"""(?:url\(|@import)\s*["']?((?:https?:)?//[^"')\s]+)""")
 FRONT_DOOR = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -108,7 +112,7 @@ def stage(source: Path, notebooks: list[str], project: Path, config: dict[str, A
     shutil.copytree(source / "nbs", project / "nbs", ignore=shutil.ignore_patterns(".*", "*.ipynb"))
     chapters = {}
     for name in notebooks:
-        module, title = write_chapter(source / name, project / name)
+        module, title = write_chapter(source / name, project / name, name.startswith(COURSE))
         if module:
             chapters[module] = name, title
     Reference().write(project, chapters)
@@ -116,43 +120,51 @@ def stage(source: Path, notebooks: list[str], project: Path, config: dict[str, A
     (project / "_quarto.yml").write_text(yaml.safe_dump(config, sort_keys=False), encoding="utf-8")
 
 
-def render(project: Path) -> bool:
+def render(project: Path, katex: Path) -> bool:
     """Render into _site, and say whether the renderer was content."""
-    quarto = shutil.which("quarto")
-    command = [quarto, "render"] if quarto else [tool("smalldocs"), "render", "--strict", "--quiet"]
+    command = [tool("smalldocs"), "render", "--strict", "--quiet"]
     content = subprocess.run(command, cwd=project).returncode == 0
     if not (project / "_site").is_dir():
         sys.exit("The site could not be rendered.")
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.move(project / "_site", SITE)
     (SITE / "index.html").write_text(FRONT_DOOR, encoding="utf-8")
+    bring_katex(SITE, katex)
+    search_without_a_server(SITE)
     return content
 
 
 class Page(HTMLParser):
-    """The addresses that a page refers to, and the anchors that it offers."""
+    """The addresses that a page refers to, those that it loads, and the anchors that it offers."""
 
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.links: set[str] = set()
+        self.loads: set[str] = set()
         self.anchors: set[str] = set()
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         self.links.update(value for key, value in attrs if value and key in ("href", "src"))
+        loading = ("src", "data", "poster") if tag == "a" else ("src", "data", "poster", "href")
+        self.loads.update(value for key, value in attrs if value and key in loading)
         self.anchors.update(value for key, value in attrs if value and key == "id")
 
 
 def broken_links(site: Path) -> list[str]:
-    """Links within the site that reach no file or no heading, whichever renderer made it."""
+    """Links that reach no file or no heading from a folder, and whatever is loaded from outside."""
     read, broken = functools.cache(Page), []
+    for path in sorted(site.rglob("*.css")):
+        outside = LOADED_BY_CSS.findall(path.read_text(encoding="utf-8"))
+        broken += [f"{path.relative_to(site)}: loads {link} from outside" for link in outside]
     for path in sorted(site.rglob("*.html")):
+        outside = sorted(link for link in read(path).loads if urlsplit(link).netloc)
+        broken += [f"{path.relative_to(site)}: loads {link} from outside" for link in outside]
         for link in sorted(read(path).links):
             address = urlsplit(link)
             if address.scheme or address.netloc:
                 continue
-            target = (path.parent / unquote(address.path or path.name)).resolve()
-            target = target / "index.html" if target.is_dir() else target
+            target = Path(os.path.normpath(path.parent / unquote(address.path or path.name)))
             found = target.is_file() and target.is_relative_to(site)
             if found and address.fragment and target.suffix == ".html":
                 found = unquote(address.fragment) in read(target).anchors
@@ -176,11 +188,12 @@ def main() -> None:
     notebooks = [path.as_posix() for path in paths if ".ipynb_checkpoints" not in path.parts]
     config = configuration(notebooks, options.draft)
     shutil.rmtree(STAGE, ignore_errors=True)
+    katex = find_katex(STAGE / "npm")
     source = ROOT if options.saved else STAGE / "run"
     if not options.saved:
         run_afresh(notebooks, source, options.jobs)
     stage(source, notebooks, STAGE / "book", config)
-    content = render(STAGE / "book")
+    content = render(STAGE / "book", katex)
     broken = broken_links(SITE)
     if not options.draft:
         stop_for(broken, "Broken links:")
@@ -188,7 +201,7 @@ def main() -> None:
             sys.exit("The renderer reported the problems above.")
     for link in broken:
         print(f"draft: broken link in {link}")
-    print("The site is in _site. To read it: python -m http.server -b 127.0.0.1 -d _site")
+    print("The site is in _site. To read it, open _site/index.html in a browser.")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ import site_docstrings as text
 from fastcore.nbio import mk_cell, read_nb, write_nb
 from nbdev import processors
 from nbdev.process import NBProcessor
+from site_lessons import download_link, folded
 
 OPENING = re.compile(r"# +(?P<title>.+)\s*(?P<summary>(?:>.*\n?)*)(?P<rest>(?s:.*))")
 DIRECTIVES = [
@@ -63,7 +64,7 @@ def definitions(source: str, module: str) -> str:
     return "\n\n".join(public or shown.values())
 
 
-def write_chapter(source: Path, target: Path) -> tuple[str | None, str]:
+def write_chapter(source: Path, target: Path, is_lesson: bool = False) -> tuple[str | None, str]:
     """Write the page for a notebook, and return the module that it exports and its title."""
     notebook = read_nb(source)
     opening = OPENING.match(notebook.cells[0].source) if notebook.cells else None
@@ -76,9 +77,11 @@ def write_chapter(source: Path, target: Path) -> tuple[str | None, str]:
         f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in front.items()
     )
     cells = [mk_cell(f"---\n{fields}---", "raw"), mk_cell(opening["rest"], "markdown")]
+    if is_lesson:
+        cells.insert(1, download_link(source))
 
     module = None
-    for cell in notebook.cells[1:]:
+    for cell in folded(notebook.cells[1:]):
         directives = cell.directives if cell.cell_type == "code" else {}
         module = directives.get("default_exp", module)
         if "export" in directives and "hide" not in directives:

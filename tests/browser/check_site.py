@@ -1,9 +1,8 @@
-"""The built site in headless Chromium. Run by `make test-site`, after `make site`.
+"""The built site in headless Chromium, opened from its folder with the network off.
 
-The file's name keeps it out of a plain `pytest`. It expects the smalldocs build. Settings:
+Run by `make test-site`. The file's name keeps it out of a plain `pytest`. Settings:
 
     CHROMIUM     the browser, if it is not on PATH
-    KATEX        a copy of KaTeX (npm's katex/dist), if Debian's libjs-katex is not installed
     SCREENSHOTS  a folder in which to save a picture of every page at each width
 """
 
@@ -13,10 +12,12 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urldefrag
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -25,8 +26,9 @@ import nccbook as ncc
 
 ROOT = Path(__file__).resolve().parents[2]
 SITE = ROOT / "_site"
-KATEX = Path(os.environ.get("KATEX", "/usr/share/javascript/katex"))
+FOLDER = f"{SITE.as_uri()}/"
 PAGES = sorted(path.relative_to(SITE).as_posix() for path in SITE.glob("nbs/**/*.html"))
+LESSONS = [name for name in PAGES if name.startswith("nbs/course/")]
 INSPECT = Path(__file__).with_name("inspect.js").read_text(encoding="utf-8")
 SCREENS = {"desktop": {"width": 1400, "height": 900}, "phone": {"width": 375, "height": 740}}
 OFFLINE = [
@@ -56,74 +58,78 @@ STRAY = {
 }
 
 
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *arguments):
-        pass
+@pytest.fixture
+def server():
+    """The site served from this machine, and a list of what the server was asked for."""
+    asked = []
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *arguments):
+            asked.append(self.path)
+
+    handler = functools.partial(Handler, directory=SITE)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as served:
+        threading.Thread(target=served.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{served.server_port}/", asked
+        served.shutdown()
 
 
 @pytest.fixture(scope="module")
-def address():
+def browser():
     assert PAGES, "There is no site to test: run `make site` first."
-    handler = functools.partial(QuietHandler, directory=SITE)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def context(address):
     names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
     program = next(filter(None, map(shutil.which, names)), None)
     assert program, "Install Chromium, or name it in CHROMIUM."
-    assert (KATEX / "katex.min.js").is_file(), "Install libjs-katex, or name a copy in KATEX."
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=OFFLINE)
-        yield browser.new_context(base_url=address, viewport=SCREENS["desktop"])
+        yield browser
         browser.close()
 
 
-def serve_locally(route):
-    """Answer for KaTeX's CDN from the local copy, and refuse any other outside request."""
-    wanted = re.search(r"/katex@[\d.]+/dist/(.+)", route.request.url)
-    if not wanted:
-        return route.abort()
-    file = KATEX / wanted[1]
-    if not file.exists():  # Debian's copy has the extensions unminified
-        file = KATEX / wanted[1].replace(".min.", ".")
-    return route.fulfill(path=file, headers={"Access-Control-Allow-Origin": "*"})
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab for all the tests, since a new one costs more than a page does, and its faults."""
+    page, faults = browser.new_context(base_url=FOLDER, offline=True).new_page(), []
 
-
-@pytest.fixture
-def page(context, address):
-    """A tab, which fails its test if a script throws or a file does not load."""
-    page, faults = context.new_page(), []
+    def requested(request):
+        if not request.url.startswith((FOLDER, "data:")):
+            faults.append(f"outside the site: {request.url}")
 
     def failed(request):
         if request.failure != "net::ERR_ABORTED":  # which only means that the reader moved on
             faults.append(f"not loaded: {request.url}")
 
-    page.route(re.compile(f"^(?!{re.escape(address)})"), serve_locally)
     page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", requested)
     page.on("requestfailed", failed)
-    page.on("response", lambda reply: reply.status >= 400 and faults.append(reply.url))
+    return page, faults
+
+
+@pytest.fixture
+def page(tab):
+    """The tab. Its test fails if a script throws, or a file is missing or outside the site."""
+    page, faults = tab
+    faults.clear()
+    page.set_viewport_size(SCREENS["desktop"])
     yield page
-    page.close()
-    assert not [fault for fault in faults if not fault.endswith("favicon.ico")]
+    assert not faults
 
 
 @functools.cache
-def content(name):
-    file = SITE / name / "index.html" if (SITE / name).is_dir() else SITE / name
+def content(address):
+    file = SITE / unquote(address.removeprefix(FOLDER))
     return file.read_text(encoding="utf-8", errors="replace") if file.is_file() else None
 
 
 def leads_somewhere(link):
-    parts = urlsplit(link)
-    target = content(unquote(parts.path).lstrip("/"))
-    return target is not None and (
-        not parts.fragment or f'id="{unquote(parts.fragment)}"' in target
-    )
+    address, fragment = urldefrag(link)
+    target = content(address) if address.startswith(FOLDER) else None
+    return target is not None and (not fragment or f'id="{unquote(fragment)}"' in target)
+
+
+def search(page, words):
+    page.locator(".smalldocs-search input:visible").first.fill(words)
+    return page.locator("a.search-result")
 
 
 def outputs_of(name, mime):
@@ -135,8 +141,12 @@ def outputs_of(name, mime):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_page(page, address, name):
+def test_page(page, name):
     page.goto(name)
+    for solution in page.locator("details.solution").all():
+        expect(solution.locator("> :not(summary)").first).to_be_hidden()
+        solution.locator("> summary").click()
+        expect(solution.locator("> :not(summary)").first).to_be_visible()
     problems = []
     for screen, size in SCREENS.items():
         page.set_viewport_size(size)
@@ -151,7 +161,7 @@ def test_page(page, address, name):
         for what, pattern in patterns.items():
             if match := re.search(f"(?:{pattern}).{{0,60}}", seen[part], re.M):
                 problems.append(f"{what}: {match.group()!r}")
-    inside = {link for link in seen["links"] if link.startswith(address)}
+    inside = {link for link in seen["links"] if link.startswith("file:")}
     problems += [f"broken link: {link}" for link in inside if not leads_somewhere(link)]
     assert not problems, "\n".join(problems)
     assert seen["title"]
@@ -169,17 +179,17 @@ def test_the_inspection_notices_a_spoilt_page(page):
     assert found >= {"overflows", "formula not typeset", "figure not drawn", "stderr or error"}
 
 
-def test_the_root_address_opens_the_home_page(page, address):
-    page.goto(address)
+def test_the_root_address_opens_the_home_page(page):
+    page.goto("index.html")
     page.wait_for_url("**/nbs/index.html")
     expect(page.locator("#quarto-sidebar a.active")).to_have_text("Home")
 
 
-def test_the_sidebar_lists_every_chapter_and_next_follows_it(page, address):
+def test_the_sidebar_lists_every_chapter_and_next_follows_it(page):
     page.goto("nbs/index.html")
     links = page.locator("#quarto-sidebar a.sidebar-link[href$='.html']")
     order = [
-        link.removeprefix(address) for link in links.evaluate_all("all => all.map(a => a.href)")
+        link.removeprefix(FOLDER) for link in links.evaluate_all("all => all.map(a => a.href)")
     ]
     notebooks = [path for path in ROOT.glob("nbs/**/*.ipynb") if "checkpoint" not in path.name]
     assert {path.relative_to(ROOT).with_suffix(".html").as_posix() for path in notebooks} <= set(
@@ -187,9 +197,9 @@ def test_the_sidebar_lists_every_chapter_and_next_follows_it(page, address):
     )
     for following in order[1:4]:
         page.locator(".nav-page-next a").click()
-        page.wait_for_url(address + following)
+        page.wait_for_url(FOLDER + following)
     page.locator(".nav-page-previous a").click()
-    page.wait_for_url(address + order[2])
+    page.wait_for_url(FOLDER + order[2])
 
 
 @pytest.mark.parametrize("screen", SCREENS)
@@ -200,8 +210,10 @@ def test_a_reader_reaches_a_chapter_by_the_sidebar(page, screen):
     if screen == "phone":
         expect(sidebar).not_to_be_in_viewport()
         page.locator(".quarto-btn-toggle").click()
-    sidebar.get_by_text("Plumbing, the rest", exact=True).click()
-    sidebar.locator("a[href='errors.html']").click()
+    chapter = "a[href='errors.html']"
+    for section in sidebar.locator(f"li:has(ul {chapter})").all():
+        section.locator(".sidebar-item-toggle").first.click()
+    sidebar.locator(chapter).click()
     page.wait_for_url("**/nbs/errors.html")
     expect(page.locator("h1.title")).to_be_visible()
 
@@ -212,7 +224,7 @@ def test_search_finds_a_name_and_opens_its_page(page, screen):
     page.goto("nbs/index.html")
     if screen == "phone":
         page.locator(".navbar-toggler").click()
-    page.locator(".smalldocs-search input:visible").first.fill("ConvergenceError")
+    search(page, "ConvergenceError")
     page.locator("a.search-result[href$='classes/ConvergenceError.html']").click()
     expect(page.locator("h1.title")).to_have_text("ncc.ConvergenceError")
 
@@ -230,3 +242,56 @@ def test_the_reference_leads_from_every_public_name_to_its_chapter(page):
     page.get_by_role("link", name="ncc.DataError", exact=True).click()
     page.locator("main p", has_text="defined in the chapter").locator("a").last.click()
     page.wait_for_url("**/nbs/errors.html")
+
+
+def test_search_reads_the_text_of_chapters_from_a_page_deep_in_the_site(page):
+    page.goto("nbs/reference/classes/DataError.html")
+    search(page, "Samuelsen").and_(page.locator("[href*='weights/km.html']")).first.click()
+    page.wait_for_url("**/nbs/weights/km.html*")
+
+
+def test_formulas_and_search_work_from_a_server_too(browser, server):
+    with browser.new_context(viewport=SCREENS["desktop"]) as context:
+        page = context.new_page()
+        page.goto(f"{server[0]}nbs/weights/km.html")
+        assert not page.evaluate(INSPECT)["problems"]
+        search(page, "ConvergenceError").first.wait_for()
+
+
+def test_formulas_are_drawn_in_their_own_fonts(page):
+    page.goto("nbs/weights/km.html")
+    expect(page.locator(".math.display .katex-html").first).to_be_visible()
+    loaded = page.evaluate(
+        """async () => [...await document.fonts.ready]
+            .filter(font => font.status == "loaded").map(font => font.family)"""
+    )
+    assert {"KaTeX_Main", "KaTeX_Math"} <= set(loaded)
+
+
+def test_a_request_outside_the_folder_is_refused_and_noticed(page, tab, server):
+    (address, asked), faults = server, tab[1]
+    page.goto("nbs/index.html")
+    with page.expect_event("requestfailed"):
+        page.evaluate("address => { new Image().src = address }", address)
+    assert f"outside the site: {address}" in faults
+    assert not asked
+    faults.clear()
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lesson_downloads_and_runs_away_from_the_book(page, name, tmp_path):
+    page.goto(name)
+    with page.expect_download() as started:
+        page.get_by_role("link", name="Download this lesson").click()
+    file = tmp_path / started.value.suggested_filename
+    started.value.save_as(file)
+    assert file.name == Path(name).with_suffix(".ipynb").name
+    for cell in json.loads(file.read_text(encoding="utf-8"))["cells"]:
+        assert not re.search(r"#\||\.(ipynb|qmd)[)#]|(?m:^\[.+\]: +(?!http))", cell["source"])
+    done = subprocess.run(
+        [sys.executable, Path(__file__).with_name("run_lesson.py"), file],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr
