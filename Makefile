@@ -5,7 +5,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Notebooks and tests run one to a core, so linear algebra must not spread as well.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: example test lint export run site test-site test-install test-pandas3 test-oldest bench papers
+.PHONY: example test test-notebooks test-code lint export run site test-site
+.PHONY: test-install test-pandas3 test-oldest bench papers
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -17,8 +18,12 @@ $(BIN)/python:
 example: .venv/with-data
 	$(BIN)/python scripts/example.py
 
-test: lint
+test: lint test-notebooks test-code
+
+test-notebooks: .venv/with-dev
 	$(ONE_THREAD) $(BIN)/nbdev-test
+
+test-code: .venv/with-dev
 	$(ONE_THREAD) $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8
 
 lint: .venv/with-dev
@@ -39,17 +44,19 @@ run: export
 	$(BIN)/nbdev-clean
 
 # The book, in _site, from notebooks run afresh. SITE=--saved uses their saved outputs instead, and
-# SITE=--draft lets an unfinished sidebar and broken links pass.
+# SITE=--draft lets an unfinished sidebar and broken links pass. KaTeX comes from npm, or else
+# from Debian's libjs-katex and fonts-katex, or from the folder that KATEX names.
 site: .venv/with-dev
 	$(BIN)/python scripts/site_build.py $(SITE)
 
 _site/index.html:
 	$(MAKE) site
 
-# The site as last built, in a browser. It needs Chromium and KaTeX (Debian: chromium libjs-katex
-# fonts-katex). SCREENSHOTS=_stage/shots saves a picture of every page.
+# The site as last built, in a browser. It needs Chromium. SCREENSHOTS=_stage/shots saves a picture
+# of every page.
 test-site: .venv/with-dev _site/index.html
-	$(BIN)/pytest --quiet --tb=short tests/browser/check_site.py
+	$(ONE_THREAD) $(BIN)/pytest --quiet --tb=short --numprocesses auto --maxprocesses 4 \
+		tests/browser/check_site.py
 
 # The README's example, from a wheel, an sdist and a git URL installed outside the checkout.
 test-install: .venv/with-dev

@@ -8,7 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from pathlib import Path
 from typing import Any
@@ -81,16 +80,12 @@ def configuration(notebooks: list[str], draft: bool) -> dict[str, Any]:
     return config
 
 
-def run_notebook(notebook: Path) -> str:
-    """Run a notebook in a process of its own, and return what went wrong, if anything did."""
+def clear_outputs(notebook: Path) -> None:
     content = json.loads(notebook.read_text(encoding="utf-8"))
     for cell in content["cells"]:
         if cell["cell_type"] == "code":
             cell["outputs"] = []
     notebook.write_text(json.dumps(content), encoding="utf-8")
-    command = [tool("nbdev-test"), "--save", notebook]
-    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
-    return done.stdout + done.stderr if done.returncode else ""
 
 
 def run_afresh(notebooks: list[str], copy: Path, jobs: int) -> None:
@@ -102,9 +97,11 @@ def run_afresh(notebooks: list[str], copy: Path, jobs: int) -> None:
 
     shutil.copytree(ROOT, copy, ignore=left_out)
     print(f"Running {len(notebooks)} notebooks, {jobs} at a time.", flush=True)
-    with ThreadPoolExecutor(jobs) as pool:
-        failures = pool.map(run_notebook, [copy / name for name in notebooks])
-    stop_for([failure for failure in failures if failure], "Some notebooks failed:")
+    for name in notebooks:
+        clear_outputs(copy / name)
+    command = [tool("nbdev-test"), "--save", "--n-workers", str(jobs), copy / "nbs"]
+    if subprocess.run(command, cwd=copy, env=os.environ | ONE_THREAD).returncode:
+        sys.exit("The notebooks named above failed.")
 
 
 def stage(source: Path, notebooks: list[str], project: Path, config: dict[str, Any]) -> None:

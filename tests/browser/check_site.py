@@ -154,6 +154,7 @@ def test_page(page, name):
         problems += [f"{screen}: {problem}" for problem in seen["problems"]]
         if folder := os.environ.get("SCREENSHOTS"):
             file = name.removeprefix("nbs/").removesuffix(".html").replace("/", "-")
+            page.evaluate("scrollTo({top: 0, behavior: 'instant'})")
             page.screenshot(
                 path=Path(folder) / f"{file}-{screen}.png", full_page=True, animations="disabled"
             )

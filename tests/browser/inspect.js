@@ -29,6 +29,8 @@ async () => {
   const squashed = (image) =>
     Math.abs((image.width * image.naturalHeight) / image.naturalWidth - image.height) > 2;
   report("figure out of shape", all("img").filter(squashed));
+  const clipped = (item) => getComputedStyle(item).overflowX != "visible";
+  report("list item without its marker", all("li").filter(clipped));
   report("empty table", all("table").filter((table) => !table.querySelector("td, th")));
   report("stderr or error", all(".cell-output-stderr, .cell-output-error"));
 
