@@ -39,7 +39,8 @@ def outline(name: str, thing: Any, here: Collection[str] = ()) -> str:
         if method in here
     ]
     signature = text.code(text.signature(name, thing))
-    return text.definition(signature, text.described(thing), "\n".join(lines))
+    listed = ["**Methods**", "\n".join(lines)] if lines else []
+    return text.definition(signature, text.described(thing), *listed)
 
 
 def definitions(source: str, module: str) -> str:
