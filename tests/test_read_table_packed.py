@@ -188,13 +188,14 @@ def test_classes_of_r(read):
 
 
 def test_several_tables_in_an_rdata_file(read, tmp_path):
+    def writable(frame):  # rdata cannot write the text columns of pandas 3
+        text = [name for name in frame if frame[name].dtype == "str"]
+        return frame.astype(dict.fromkeys(text, object)).set_axis(pd.RangeIndex(1, 3))
+
     tables = {"cohort": COHORT, "other": COHORT[["age"]], "n": np.array([2])}
     rdata.write_rda(
         tmp_path / "a",
-        {
-            name: one if name == "n" else one.set_axis(pd.RangeIndex(1, 3))
-            for name, one in tables.items()
-        },
+        {name: one if name == "n" else writable(one) for name, one in tables.items()},
     )
     with pytest.raises(ncc.DataError, match="'cohort', 'other'. Name one"):
         ncc.read_table(tmp_path / "a")
@@ -202,3 +203,11 @@ def test_several_tables_in_an_rdata_file(read, tmp_path):
     rdata.write_rds(tmp_path / "a", np.array([1.5]))
     with pytest.raises(ncc.DataError, match="no data frame"):
         ncc.read_table(tmp_path / "a")
+
+
+def test_a_file_that_grows_too_fast_is_stopped_early(tmp_path, monkeypatch):
+    monkeypatch.setattr("nccbook.files.unpacking.ALWAYS_UNPACKED", 1000)
+    sound = gzip.compress(np.random.default_rng(0).bytes(2_000_000))
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"a" * 50_000_000) + sound)
+    with pytest.raises(ncc.LimitError, match="unpacks to more than"):
+        ncc.read_table(tmp_path / "a.gz")

@@ -78,10 +78,13 @@ def _checked(data: bytes, sep: str, width: int, hints: Hints) -> tuple[bytes, ND
     kept = np.repeat(rows, np.diff(starts))
     return "".join(f"{lines[at]}\n" for at in np.flatnonzero(kept)).encode(), starts[:-1][rows]
 
-# %% ../../nbs/files/assay_blocks.ipynb #ef6e5fa6
+# %% ../../nbs/files/assay_blocks.ipynb #92154c3a
 def _parsed(
     data: bytes, sep: str, text: list[int], numbers: list[int], decimal: str | None
 ) -> dict:
+    word, places = "\x01", range(max(text + numbers) + 1)
+    data += sep.join(word if at in text else "NA" for at in places).encode()
+
     def read(**options: object) -> pd.DataFrame:
         return pd.read_csv(
             io.BytesIO(data),
@@ -104,7 +107,10 @@ def _parsed(
         )
     except pd.errors.ParserError as error:
         raise DataError(f"The lines cannot be split into cells: {error}") from None
-    return dict(frame.items())
+    return {
+        at: cells.cat.remove_categories(word) if at in text else cells
+        for at, cells in frame.iloc[:-1].items()
+    }
 
 # %% ../../nbs/files/assay_blocks.ipynb #c11d504b
 def _places(head: bytes, table: Table, hints: Hints) -> tuple[str, list[str], int]:

@@ -45,7 +45,7 @@ def packing(path: Path) -> str | None:
         return None if re.search(rb"Content_Types|docProps/|xl/", start) else how  # cut short
     return how
 
-# %% ../../nbs/files/unpacking.ipynb #90b339e8
+# %% ../../nbs/files/unpacking.ipynb #a24e2918
 ALWAYS_UNPACKED = 250_000_000
 MOST_GROWTH = 200
 
@@ -59,8 +59,8 @@ def check_unpacked(size: int, limit: int) -> None:
     """Refuse what unpacks to more than the limit."""
     if size > limit:
         raise LimitError(
-            f"It unpacks to more than {limit:,} bytes, the limit for a compressed file of its "
-            "size. If you trust it, unpack it yourself, or export it as plain CSV or Parquet."
+            f"It unpacks to more than {limit:,} bytes, the limit for a file that is packed so "
+            "tightly. If you trust it, unpack it yourself, or export it as plain CSV or Parquet."
         )
 
 # %% ../../nbs/files/unpacking.ipynb #efd5642a
@@ -94,37 +94,40 @@ def library(name: str) -> Any:
             f"Reading it needs the extra `nccbook[files]`: run `pip install {name}`."
         ) from None
 
-# %% ../../nbs/files/unpacking.ipynb #298193b5
+# %% ../../nbs/files/unpacking.ipynb #04fca15a
 @contextmanager
-def _inside(path: Path, how: str, member: str | None, limit: int) -> Iterator[tuple[IO, str]]:
-    """What a packed file holds, and its name."""
+def _inside(
+    path: Path, raw: IO[bytes], how: str, member: str | None, limit: int
+) -> Iterator[tuple[IO, str]]:
+    """What a packed file holds, and its name. `raw` is that file, open."""
     if how == "zip":
-        with zipfile.ZipFile(path) as zipped:
+        with zipfile.ZipFile(raw) as zipped:
             name = choose_member((n for n in zipped.namelist() if n[-1] != "/"), member)
             check_unpacked(zipped.getinfo(name).file_size, limit)
             with zipped.open(name) as stream:
                 yield stream, name
     elif how == "tar":
-        with tarfile.open(path, "r:") as tar:
+        with tarfile.open(fileobj=raw, mode="r:") as tar:
             name = choose_member((item.name for item in tar if item.isfile()), member)
             check_unpacked(tar.getmember(name).size, limit)
             yield tar.extractfile(name), name  # type: ignore[misc]
     elif how in ("zstd", "lz4"):
-        with library("pyarrow").input_stream(str(path), compression=how) as stream:
+        with library("pyarrow").input_stream(raw, compression=how) as stream:
             yield stream, path.stem
     else:
-        with import_module(how).open(path) as stream:
+        with import_module(how).open(raw) as stream:
             yield stream, path.stem
 
-# %% ../../nbs/files/unpacking.ipynb #dc15beec
+# %% ../../nbs/files/unpacking.ipynb #7c4f763f
 def unpack(path: Path, how: str, to: Path, member: str | None, limit: int) -> Path:
     """Take off one layer of packing. The result is named `to`, with the suffix that it had."""
     try:
-        with _inside(path, how, member, limit) as (stream, name):
+        with path.open("rb") as raw, _inside(path, raw, how, member, limit) as (stream, name):
             target = to.with_suffix("".join(re.findall(r"\.\w{1,9}$", name, re.ASCII)))
             with target.open("wb") as file:
                 while block := stream.read(2**22):
-                    check_unpacked(file.tell() + len(block), limit)
+                    so_far = max(ALWAYS_UNPACKED, MOST_GROWTH * raw.tell())
+                    check_unpacked(file.tell() + len(block), min(limit, so_far))
                     file.write(block)
     except (DataError, LimitError):
         raise
