@@ -83,7 +83,6 @@ website:
           - nbs/inference/custom.ipynb
           - nbs/inference/comparison.ipynb
           - nbs/inference/multiplicity.ipynb
-          - nbs/reporting/report.ipynb
       - section: Models
         contents:
           - nbs/models/cox.ipynb
@@ -106,6 +105,7 @@ website:
           - nbs/evaluation/model_based.ipynb
           - nbs/evaluation/calibration.ipynb
           - nbs/evaluation/net_benefit.ipynb
+          - nbs/evaluation/reclassification.ipynb
           - nbs/evaluation/concordance.ipynb
           - nbs/evaluation/folds.ipynb
           - nbs/evaluation/validation.ipynb
@@ -118,6 +118,10 @@ website:
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
+      - section: Reporting
+        contents:
+          - nbs/reporting/baseline.ipynb
+          - nbs/reporting/report.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb

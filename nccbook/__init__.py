@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
-           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'calibration', 'case_cohort_study',
-           'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights', 'concordance',
-           'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
+           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
+           'case_cohort_study', 'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights',
+           'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
            'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines', 'gam_weights', 'glm_weights',
            'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
            'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
-           'plot_volcano', 'read_assays', 'read_study', 'read_table', 'report', 'risk_glm', 'roc', 'scan', 'simulate',
-           'visit_weights']
+           'plot_volcano', 'read_assays', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
+           'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #219c5494
+# %% ../nbs/namespace.ipynb #dee05446
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -43,6 +43,7 @@ from .evaluation.accuracy import accuracy
 from .evaluation.calibration import calibration
 from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
+from .evaluation.reclassification import reclassification
 from .evaluation.roc import roc
 from .files.read_assays import read_assays
 from .files.read_table import read_table
@@ -64,6 +65,7 @@ from .models.linear import linear
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
+from .reporting.baseline import baseline_table
 from .reporting.report import report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
@@ -78,7 +80,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #2dcdf3d9
+# %% ../nbs/namespace.ipynb #ad7207cb
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -99,6 +101,7 @@ _all_ = [
     "Weights",
     "accuracy",
     "assign_plates",
+    "baseline_table",
     "calibration",
     "case_cohort_study",
     "case_cohort_weights",
@@ -135,6 +138,7 @@ _all_ = [
     "read_assays",
     "read_study",
     "read_table",
+    "reclassification",
     "report",
     "risk_glm",
     "roc",

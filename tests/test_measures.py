@@ -89,6 +89,31 @@ def test_accuracy_is_its_definition(plain, measure):
     assert measure(ncc.roc, fpr=0.3).estimate.item() == pytest.approx(expected["tpr"])
 
 
+@pytest.mark.parametrize("thresholds", [None, [3 / 13, 0.6]])
+def test_reclassification_is_its_definition(tangled, plain, thresholds):
+    table = tangled.assign(old=np.random.default_rng(2).integers(1, 12, len(tangled)) / 13)
+    weights = ncc.known_weights(cohort_of(table, entry="entry"), "w", replicates=4)
+    result = ncc.reclassification(
+        "risk", "old", weights, horizon=HORIZON, thresholds=thresholds, cause=1, censoring="1"
+    )
+    new, old = plain.risk, table.old[plain.index]
+    after, before = (
+        sum(risk > t for t in thresholds) if thresholds else risk for risk in (new, old)
+    )
+    events, others = (
+        (w[after > before].sum() - w[after < before].sum()) / w.sum()
+        for w in (plain.case, plain.non_case)
+    )
+    slopes = [
+        np.average(risk, weights=plain.case) - np.average(risk, weights=plain.non_case)
+        for risk in (new, old)
+    ]
+    assert_allclose(result.estimate, [events - others, events, -others, slopes[0] - slopes[1]])
+    if thresholds:
+        counts = pd.crosstab(before, after, plain.case, aggfunc="sum").fillna(0)
+        assert_allclose(result.table.loc["events"], counts)
+
+
 def test_net_benefit_is_its_definition(plain, measure):
     def benefit(treated, t):
         gain = plain.case - plain.non_case * t / (1 - t)

@@ -121,6 +121,11 @@ class Inputs:
             "kaplan_meier": lambda: {"times": [2, 4], "by": "sex"},
             "cumulative_incidence": lambda: {"times": [2, 4]},
             "accuracy": lambda: {"fpr": 0.2},
+            "reclassification": lambda: {
+                "new": self.score,
+                "old": ncc.cox("sex", self.weights),
+                "thresholds": [0.1],
+            },
             "calibration": lambda: {"groups": 3},
             "from_lifelines": lambda: {"fitter": pytest.importorskip("lifelines").CoxPHFitter()},
             "marker_history": lambda: {"markers": "y"},

@@ -88,7 +88,7 @@ def _check_for_a_column(score: Any, weights: Any, method: str, marker: Any, fold
         options = few(name for name, value in used.items() if value)
         raise NccError(f"{options} needs a fitted model as `score`, and {score!r} is a column.")
 
-# %% ../../nbs/evaluation/scoring.ipynb #b164d68c
+# %% ../../nbs/evaluation/scoring.ipynb #e7b30b35
 class Scoring:
     """A score and an outcome for each sampled person, in any replicate.
 
@@ -116,6 +116,7 @@ class Scoring:
         cause: Any = None,
         folds: int | None = None,
         is_risk: bool | None = None,
+        beside: Sequence[str] = (),  # the columns of another score, which shares the outcomes
     ) -> None:
         self.method, self.folds = one_of(method, "method", self.methods), folds
         self.fit = fit = score if isinstance(score, RiskModel) else None
@@ -129,7 +130,8 @@ class Scoring:
         self.cause = cause_to_score(fit, self.weights.cohort, cause)
         self.horizon = usable_horizon(horizon, self.weights, self.cause)
         self._column = score if isinstance(score, str) else marker
-        self._columns = (*(fit.recipe.variables if fit else ()), *filter(None, [self._column]))
+        own = (*(fit.recipe.variables if fit else ()), *filter(None, [self._column]))
+        self._columns = tuple(dict.fromkeys([*beside, *own]))
         complete_cases(self.weights, self._columns, missing=None)
         self.notes: list[str] = []
         self._score_people(is_risk)
