@@ -14,6 +14,7 @@ website:
   page-navigation: true
   search: true
   navbar:
+    logo-href: nbs/index.ipynb
     search: true
     left:
       - text: Reference
@@ -44,6 +45,7 @@ website:
           - nbs/data/datasets.ipynb
           - nbs/data/assays.ipynb
           - nbs/files/read_table.ipynb
+          - nbs/files/read_assays.ipynb
           - nbs/data/formula.ipynb
           - nbs/data/transforms.ipynb
       - section: Design
@@ -56,6 +58,7 @@ website:
           - nbs/design/case_cohort.ipynb
           - nbs/design/read_study.ipynb
           - nbs/design/saving.ipynb
+          - nbs/design/plates.ipynb
       - section: Weights
         contents:
           - nbs/weights/base.ipynb
@@ -83,7 +86,6 @@ website:
           - nbs/inference/combining.ipynb
           - nbs/inference/pooling.ipynb
           - nbs/inference/multiplicity.ipynb
-          - nbs/reporting/report.ipynb
       - section: Models
         contents:
           - nbs/models/cox.ipynb
@@ -109,6 +111,7 @@ website:
           - nbs/evaluation/model_based.ipynb
           - nbs/evaluation/calibration.ipynb
           - nbs/evaluation/net_benefit.ipynb
+          - nbs/evaluation/reclassification.ipynb
           - nbs/evaluation/concordance.ipynb
           - nbs/evaluation/folds.ipynb
           - nbs/evaluation/validation.ipynb
@@ -121,6 +124,10 @@ website:
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
+      - section: Reporting
+        contents:
+          - nbs/reporting/baseline.ipynb
+          - nbs/reporting/report.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb
@@ -199,6 +206,15 @@ website:
           - nbs/files/sources.ipynb
           - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
+          - nbs/files/assay_names.ipynb
+          - nbs/files/readings.ipynb
+          - nbs/files/assay_layouts.ipynb
+          - nbs/files/assay_makers.ipynb
+          - nbs/files/assay_wide.ipynb
+          - nbs/files/assay_long.ipynb
+          - nbs/files/assay_blocks.ipynb
+          - nbs/files/assay_rules.ipynb
+          - nbs/files/assay_frame.ipynb
       - section: Plumbing, the rest
         contents:
           - nbs/design/study.ipynb

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
-           'WeightWarning', 'Weights', 'accuracy', 'calibration', 'case_cohort_study', 'case_cohort_weights', 'clogit',
-           'combine', 'compare', 'compare_designs', 'compare_weights', 'concordance', 'correlations', 'cox',
-           'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk',
-           'estimate', 'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
-           'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
-           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'pool', 'read_study', 'read_table',
+           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
+           'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
+           'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines',
+           'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
+           'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
+           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
            'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #92346fc6
+# %% ../nbs/namespace.ipynb #597f305f
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -21,6 +22,7 @@ from .data.cohort import Cohort
 from .design.case_cohort import case_cohort_study, draw_case_cohort
 from .design.declare import ncc_study
 from .design.draw import draw_ncc
+from .design.plates import assign_plates
 from .design.read_study import read_study
 from .design.saving import load_study
 from .design.study import Study
@@ -41,7 +43,9 @@ from .evaluation.accuracy import accuracy
 from .evaluation.calibration import calibration
 from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
+from .evaluation.reclassification import reclassification
 from .evaluation.roc import roc
+from .files.read_assays import read_assays
 from .files.read_table import read_table
 from .inference.combining import combine
 from .inference.comparison import compare
@@ -63,6 +67,7 @@ from .models.linear import linear
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
+from .reporting.baseline import baseline_table
 from .reporting.report import report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
@@ -77,7 +82,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #44316a96
+# %% ../nbs/namespace.ipynb #4be0da58
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -97,6 +102,8 @@ _all_ = [
     "WeightWarning",
     "Weights",
     "accuracy",
+    "assign_plates",
+    "baseline_table",
     "calibration",
     "case_cohort_study",
     "case_cohort_weights",
@@ -132,8 +139,10 @@ _all_ = [
     "plot_trajectories",
     "plot_volcano",
     "pool",
+    "read_assays",
     "read_study",
     "read_table",
+    "reclassification",
     "report",
     "risk_glm",
     "roc",

@@ -102,7 +102,8 @@ class Combined(Estimates):
         return pd.concat([one.reset_index(drop=True) for one in blocks.values()]).set_axis(labels)
 
     def _source(self) -> str:
-        whole = self.uncertainty.weights
+        names = {one.weights.name for one in self._parts.values()}
+        whole = self.weights if len(names) == 1 else self.weights.original
         return f"{len(whole):,} people; {whole.name}."
 
 # %% ../../nbs/inference/combining.ipynb #c89ff267
