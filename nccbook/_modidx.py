@@ -1668,8 +1668,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'nccbook/models/event_curves.py'),
                                              'nccbook.models.event_curves.EventCurve.__init__': ( 'models/event_curves.html#eventcurve.__init__',
                                                                                                   'nccbook/models/event_curves.py'),
-                                             'nccbook.models.event_curves.EventCurve._uncertainty': ( 'models/event_curves.html#eventcurve._uncertainty',
-                                                                                                      'nccbook/models/event_curves.py'),
                                              'nccbook.models.event_curves.EventCurve.plot': ( 'models/event_curves.html#eventcurve.plot',
                                                                                               'nccbook/models/event_curves.py'),
                                              'nccbook.models.event_curves.Steps': ( 'models/event_curves.html#steps',

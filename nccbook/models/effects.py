@@ -165,11 +165,11 @@ def details(fitted: Fitted, exposure: Exposure, at: Sequence[Any]) -> pd.DataFra
         table.insert(0, "range", [f"{_short(x.min())} to {_short(x.max())}" for x in own])
     return table
 
-# %% ../../nbs/models/effects.ipynb #6be5cf6d
+# %% ../../nbs/models/effects.ipynb #ed7e4497
 def directions(rows: FloatArray, size: FloatArray) -> FloatArray:
     """Independent contrasts that span some rows, whose columns are of about this `size`."""
     _, lengths, axes = np.linalg.svd(rows / size, full_matrices=False)
-    return axes[lengths > 1e-8] * size
+    return np.where(np.abs(axes) > 1e-9, axes, 0)[lengths > 1e-8] * size
 
 
 def shapes(exposure: Exposure, given: Mapping[str, Any]) -> Iterator[tuple[str, FloatArray]]:

@@ -135,7 +135,7 @@ class _Group:
                 InferenceWarning,
             )
 
-# %% ../../nbs/models/event_curves.ipynb #9781c8f8
+# %% ../../nbs/models/event_curves.ipynb #0893c76a
 class _Groups:
     """The curves of all the groups, one after another."""
 
@@ -207,10 +207,9 @@ class EventCurve(Curve):
         again = partial(EventCurve, kind, outcome=outcome, title=title, notes=notes, **options)
         super().__init__(
             labels,
-            self._groups,
+            _ManyTimes(labels, self._groups, weights),
             weights,
             title=heading,
-            influence=self._groups.influence,
             scale="logit",
             notes=[*own, *notes],
             about=About([said], Question(causes, by), again=again),
@@ -241,13 +240,10 @@ class EventCurve(Curve):
             )
         return ax
 
-    def _uncertainty(self, *given: Any) -> Uncertainty:
-        return _ManyTimes(self._groups, *given)
-
-# %% ../../nbs/models/event_curves.ipynb #a3a75787
+# %% ../../nbs/models/event_curves.ipynb #bb0347b7
 class _ManyTimes(Uncertainty):
-    def __init__(self, groups: _Groups, *given: Any) -> None:
-        super().__init__(*given)
+    def __init__(self, labels: pd.Index, groups: _Groups, weights: Weights) -> None:
+        super().__init__(labels, groups, weights, groups.influence)
         self._groups = groups
 
     def variance(self, se: str, diagonal: bool) -> FloatArray:

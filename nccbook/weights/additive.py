@@ -122,7 +122,7 @@ def _crossed(
         room, terms = room - cells.max() - 1, [*terms, term]
     return pieces
 
-# %% ../../nbs/weights/additive.ipynb #c5f7034b
+# %% ../../nbs/weights/additive.ipynb #ff5da4e5
 def model_matrix(
     predictors: Predictors, terms: list[Term], smooth: bool
 ) -> tuple[FloatArray, IntArray, list[Term]]:
@@ -139,7 +139,7 @@ def model_matrix(
         plain[rows, number] = columns[:, 0]
     kept = _independent(plain)
     room = LIMITS["model columns"] - len(pieces) - widths.sum()
-    cells = _crossed(predictors, terms, room) if smooth else []
+    cells = _crossed(predictors, terms, room)
     pieces, widths = (
         pieces + cells,
         np.append(widths, [c.shape[1] - 1 for *_, c in cells]).astype(int),
@@ -151,7 +151,7 @@ def model_matrix(
     numbers = np.repeat(np.arange(len(pieces) + 1), [len(kept), *widths])
     return x, numbers, [pieces[number][0] for number in kept]
 
-# %% ../../nbs/weights/additive.ipynb #aacbddb2
+# %% ../../nbs/weights/additive.ipynb #4ca36f6a
 class AdditiveFit(Fit):
     """A logistic regression of selection on some terms."""
 
@@ -225,7 +225,7 @@ class Additive(Method):
         parts = [f"{shape} in {listed(continuous)}"] * bool(continuous)
         parts += [f"with {listed(factors)} as categorical"] * bool(factors)
         parts += ["with penalised terms for their combinations"] * (
-            self._smooth and len(factors) > max(len(predictors.strata), 1)
+            len(factors) > max(len(predictors.strata), 1)
         )
         parts += [f"with interactions of {listed(crossed)}"] * bool(crossed)
         return [f"a logistic {model}, {', '.join(parts)} (Støer and Samuelsen, 2013)."]
