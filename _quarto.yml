@@ -163,6 +163,7 @@ website:
           - nbs/solvers/glm.ipynb
           - nbs/solvers/splines.ipynb
           - nbs/solvers/smoothing.ipynb
+          - nbs/solvers/nearby.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
           - nbs/solvers/conditional.ipynb
