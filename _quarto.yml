@@ -69,6 +69,7 @@ website:
           - nbs/weights/case_cohort.ipynb
           - nbs/weights/known.ipynb
           - nbs/weights/derived.ipynb
+          - nbs/models/raking.ipynb
           - nbs/weights/censoring.ipynb
           - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
@@ -175,6 +176,9 @@ website:
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
           - nbs/weights/uncensored.ipynb
+          - nbs/weights/raked.ipynb
+          - nbs/models/auxiliaries.ipynb
+          - nbs/solvers/tilting.ipynb
           - nbs/weights/predictors.ipynb
           - nbs/weights/sampling_model.ipynb
           - nbs/weights/additive.ipynb

@@ -11,10 +11,10 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines',
            'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
            'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
-           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
-           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'raked_weights', 'read_study', 'read_table',
+           'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #597f305f
+# %% ../nbs/namespace.ipynb #96a2d3a1
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -64,6 +64,7 @@ from .models.cumulative_incidence import cumulative_incidence
 from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
+from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
@@ -82,7 +83,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #4be0da58
+# %% ../nbs/namespace.ipynb #89bdefa1
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -140,6 +141,7 @@ _all_ = [
     "plot_volcano",
     "pool",
     "read_assays",
+    "raked_weights",
     "read_study",
     "read_table",
     "reclassification",

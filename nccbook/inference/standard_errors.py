@@ -70,9 +70,9 @@ def analytic_variance(
         return np.where(negative, robust, design) if diagonal else robust
     return design
 
-# %% ../../nbs/inference/standard_errors.ipynb #99279525
+# %% ../../nbs/inference/standard_errors.ipynb #0125484c
 def degrees_of_freedom(influence: FloatArray, weights: Weights) -> FloatArray:
     """The effective number of people behind each variance."""
-    squares = (influence * weights.values[:, None]) ** 2
-    shares = ratio(squares, squares.sum(axis=0), otherwise=0)
+    terms, steady = weights.variance_parts(influence)
+    shares = ratio(terms**2, (terms**2).sum(axis=0) + steady, otherwise=0)
     return ratio(1.0, np.einsum("ij,ij->j", shares, shares), otherwise=np.inf)

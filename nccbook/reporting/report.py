@@ -126,14 +126,17 @@ def _software() -> Iterator[str]:
         yield "Analyses used nccbook."
         yield Note("Add the version of nccbook.")
 
-# %% ../../nbs/reporting/report.ipynb #76aca406
+# %% ../../nbs/reporting/report.ipynb #b6b45f7e
 _SOURCES = (
     "Benjamini and Hochberg (1995)",
+    "Breslow et al. (2009)",
     "Cai and Zheng (2012)",
     "Chen (2001)",
+    "Deville and Särndal (1992)",
     "Grambsch and Therneau (1994)",
     "Langholz and Borgan (1997)",
     "Maziarz et al. (2019)",
+    "Rubin (1987)",
     "Samuelsen (1997)",
     "Støer and Samuelsen (2013)",
     "Zhou et al. (2022)",

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 # %% auto #0
 __all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio',
-           'effective_size']
+           'effective_size', 'independent']
 
 # %% ../../nbs/solvers/arrays.ipynb #c9319b84
 FloatArray = NDArray[np.float64]
@@ -88,3 +88,14 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = np.nan) -> FloatA
 def effective_size(weights: FloatArray) -> float:
     """The square of the sum of some weights, over the sum of their squares."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+# %% ../../nbs/solvers/arrays.ipynb #70652721
+def independent(x: FloatArray) -> list[int]:
+    """The columns that are not combinations of those before them."""
+    gram, kept = x.T @ x, []
+    sizes = np.diag(gram).copy()
+    for column, size in enumerate(sizes):
+        if gram[column, column] > 1e-9 * size:
+            kept.append(column)
+            gram -= np.outer(gram[column], gram[column] / gram[column, column])
+    return kept

@@ -245,9 +245,20 @@ class Derived(Weights):
 
     def design_correction(self, influence: FloatArray, diagonal: bool = False) -> FloatArray:
         """The parent's, with no influence from the others."""
+        return self._parent.design_correction(self._padded(influence), diagonal)
+
+    def _padded(self, influence: FloatArray) -> FloatArray:
         padded = np.zeros((len(self._parent), influence.shape[1]))
         padded[self._kept] = influence
-        return self._parent.design_correction(padded, diagonal)
+        return padded
+
+    def variance_parts(self, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The parent's, if these have its values."""
+        if self.before_selection is self:
+            return super().variance_parts(influence)
+        terms, steady = self._parent.variance_parts(self._padded(influence))
+        kept = terms[self._kept]
+        return kept, steady + (terms**2).sum(axis=0) - (kept**2).sum(axis=0)
 
     def probabilities(self) -> pd.Series:
         """Those of the design."""

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['STAR', 'NOTHING_FOUND', 'Diagnosis', 'draw_curves', 'draw_differences', 'draw_weights']
 
-# %% ../../nbs/weights/diagnostics.ipynb #75aee322
+# %% ../../nbs/weights/diagnostics.ipynb #f374b2cc
 class Diagnosis(findings.Report, Immutable):
     """How well some weights rebuild their cohort. It comes from `Weights.diagnose`.
 
@@ -154,6 +154,11 @@ class Diagnosis(findings.Report, Immutable):
     @internal
     def caveats(self) -> Iterator[str]:
         """What to know before reading the comparison."""
+        if self._weights.traits.raked:
+            yield (
+                "Raking forces totals to match, whatever the design. So the comparison with the "
+                "cohort is of the weights before raking."
+            )
         if self.cohort_size is None:
             yield (
                 "Who belongs to this subgroup is not known outside the sample, so the comparison "

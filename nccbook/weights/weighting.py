@@ -25,7 +25,7 @@ from .population import Population
 # %% auto #0
 __all__ = ['ESTIMATED', 'HELD_FIXED', 'Traits', 'Lineage', 'Weighting']
 
-# %% ../../nbs/weights/weighting.ipynb #a973bf69
+# %% ../../nbs/weights/weighting.ipynb #e2282744
 @dataclass(frozen=True)
 class Traits:
     """What a kind of weight can do, and what to say of it."""
@@ -39,6 +39,7 @@ class Traits:
     units: str = "people"  # what has a weight and is independent: or "visits", or "sets"
     own_factor: bool = False  # whether a replicate is `own_multipliers` over a probability
     knows_eligibility: bool = False
+    raked: bool = False  # whether some totals match the cohort's by force
     ignores_outcome: bool = False
     ignored: tuple[str, ...] = ()  # matching factors that were left out on purpose
     remedy: str = "Check how the weights were computed, and look at `diagnose()`."
@@ -146,6 +147,11 @@ class Weighting(Cautioned, ABC):
     def design_correction(self, influence: FloatArray, diagonal: bool = False) -> FloatArray:
         """What the design takes off the robust variance, for kinds that offer design errors."""
         return np.zeros(influence.shape[1:] * (1 if diagonal else 2))
+
+    @internal
+    def variance_parts(self, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each person's term in each estimate's error, and any variance that rests on nobody."""
+        return influence * self.values[:, None], np.zeros(influence.shape[1])
 
     @internal
     def probabilities(self) -> pd.Series:
