@@ -69,7 +69,7 @@ def find_header(head: Rows, hints: Hints, unit: str) -> int:
         "`header=0` and `names=[...]` if none does."
     )
 
-# %% ../../nbs/files/layout.ipynb #5e77d58f
+# %% ../../nbs/files/layout.ipynb #91fb5c0e
 def column_names(header: Sequence[str], used: Sequence[bool], hints: Hints) -> dict[int, str]:
     """The name of each column that has a name or values, by its position."""
     written = [*header, *[""] * (len(used) - len(header))]
@@ -79,6 +79,9 @@ def column_names(header: Sequence[str], used: Sequence[bool], hints: Hints) -> d
         if len(hints.names) != len(names):
             raise DataError(f"`names` lists {len(hints.names)}, for {len(names)} columns.")
         names = list(hints.names)
+    if hints.repeated_names:  # no name has a line break of its own
+        first = {name: at for at, name in reversed(list(enumerate(names)))}
+        names = [name if first[name] == at else f"{name}\n{at}" for at, name in enumerate(names)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         positions = [at + 1 for at, name in zip(kept, names, strict=True) if name == repeated[0]]
         raise DataError(
@@ -110,13 +113,14 @@ def _is_units(row: Sequence[str], others: list[Sequence[str]]) -> bool:
         return True
     return len({word for word in words if word[0].isalpha()}) > max(1, len(words) / 2)
 
-# %% ../../nbs/files/layout.ipynb #4e1c2c44
+# %% ../../nbs/files/layout.ipynb #8c545e24
 def check_rows(body: Rows, hints: Hints, unit: str) -> None:
     """Refuse units, totals and notes among the first and last rows, unless `skip` was given."""
     if hints.skip is not None or len(body) < 2:
         return
     lines, rows = list(body), list(body.values())
-    odd = {lines[0]: "units or names"} if _is_units(rows[0], rows[1:6]) else {}
+    is_units = not hints.second_header and _is_units(rows[0], rows[1:6])
+    odd = {lines[0]: "units or names"} if is_units else {}
     for at in range(len(rows) - 1, 0, -1):
         column, first = next((column, cell) for column, cell in enumerate(rows[at]) if cell)
         above = {row[column] for row in rows[:at] if column < len(row)}
