@@ -92,8 +92,10 @@ website:
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/prentice.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
+          - nbs/models/fine_gray.ipynb
           - nbs/models/linear.ipynb
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
@@ -115,6 +117,7 @@ website:
           - nbs/longitudinal/visits.ipynb
           - nbs/longitudinal/history.ipynb
           - nbs/longitudinal/trajectories.ipynb
+          - nbs/longitudinal/time_varying_cox.ipynb
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
@@ -155,6 +158,7 @@ website:
           - nbs/solvers/smoothing.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
+          - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
@@ -165,6 +169,7 @@ website:
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
           - nbs/weights/uncensored.ipynb
+          - nbs/weights/followed.ipynb
           - nbs/weights/predictors.ipynb
           - nbs/weights/sampling_model.ipynb
           - nbs/weights/additive.ipynb

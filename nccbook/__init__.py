@@ -8,13 +8,13 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'calibration', 'case_cohort_study',
            'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights', 'concordance',
            'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
-           'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines', 'gam_weights', 'glm_weights',
+           'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray', 'from_lifelines', 'gam_weights', 'glm_weights',
            'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
            'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
-           'plot_volcano', 'read_assays', 'read_study', 'read_table', 'report', 'risk_glm', 'roc', 'scan', 'simulate',
-           'visit_weights']
+           'plot_volcano', 'prentice', 'read_assays', 'read_study', 'read_table', 'report', 'risk_glm', 'roc', 'scan',
+           'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #219c5494
+# %% ../nbs/namespace.ipynb #529a2e3a
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -52,15 +52,18 @@ from .inference.estimates import Estimates
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
+from .longitudinal.time_varying_cox import time_varying_cox
 from .longitudinal.trajectories import plot_trajectories
 from .longitudinal.visit_weights import visit_weights
 from .models.clogit import clogit
 from .models.correlations import correlations
 from .models.cox import cox
 from .models.cumulative_incidence import cumulative_incidence
+from .models.fine_gray import fine_gray
 from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
+from .models.prentice import prentice
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
@@ -78,7 +81,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #2dcdf3d9
+# %% ../nbs/namespace.ipynb #500a3128
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -116,6 +119,7 @@ _all_ = [
     "dynamic_accuracy",
     "dynamic_risk",
     "estimate",
+    "fine_gray",
     "from_lifelines",
     "gam_weights",
     "glm_weights",
@@ -132,6 +136,7 @@ _all_ = [
     "net_benefit",
     "plot_trajectories",
     "plot_volcano",
+    "prentice",
     "read_assays",
     "read_study",
     "read_table",
@@ -140,6 +145,7 @@ _all_ = [
     "roc",
     "scan",
     "simulate",
+    "time_varying_cox",
     "visit_weights",
 ]
 

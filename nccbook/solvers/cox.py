@@ -17,7 +17,7 @@ from .timeline import Timeline
 # %% auto #0
 __all__ = ['EventSums', 'CoxLikelihood', 'CoxInfluence']
 
-# %% ../../nbs/solvers/cox.ipynb #2f43e3ba
+# %% ../../nbs/solvers/cox.ipynb #11466034
 class EventSums:
     """Sums over the people at risk at each event, with tied events handled as asked."""
 
@@ -52,7 +52,11 @@ class EventSums:
             totals[self.events] -= self._over_ties(self._removed * values)
         return totals
 
-# %% ../../nbs/solvers/cox.ipynb #2d2cb09c
+    def only(self, columns: BoolArray | list[int]) -> EventSums:
+        """The sums for some of the replicates. These are the same in all."""
+        return self
+
+# %% ../../nbs/solvers/cox.ipynb #367fd4cd
 class CoxLikelihood(Likelihood):
     """The weighted partial likelihood. Every weight must be positive."""
 
@@ -97,14 +101,16 @@ class CoxLikelihood(Likelihood):
         expected = risks * self.sums.per_person(self.event_weights / at_risk)
         matrices = []
         for column in range(beta.shape[1]):
-            means = self.sums.per_event(self.x * risks[:, column, None]) / at_risk[:, column, None]
+            totals = self.sums.only([column]).per_event(self.x * risks[:, column, None])
+            means = totals / at_risk[:, column, None]
             between = means.T @ (means * self.event_weights[:, column, None])
             matrices.append(self.x.T @ (self.x * expected[:, column, None]) - between)
         return np.stack(matrices)
 
     def only(self, columns: BoolArray) -> Self:
         """The same likelihood for some of the columns."""
-        return type(self)(self.x, self.sums, self.weights.compress(columns, axis=1), self._offset)
+        weights = self.weights.compress(columns, axis=1)
+        return type(self)(self.x, self.sums.only(columns), weights, self._offset)
 
 # %% ../../nbs/solvers/cox.ipynb #490235f6
 class CoxInfluence:

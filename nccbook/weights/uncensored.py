@@ -104,7 +104,7 @@ class _Model:
         baseline = self._spans.sum_per_person(likelihood.hazards(beta))
         return np.exp(-baseline * np.exp(self._x[self._places] @ beta))
 
-# %% ../../nbs/weights/uncensored.ipynb #0e4d85a7
+# %% ../../nbs/weights/uncensored.ipynb #aebae333
 class Uncensored:
     """A way to estimate the chance of staying uncensored.
 
@@ -122,7 +122,8 @@ class Uncensored:
         by_sample = (by_sample or not population.known) and weights.traits.units == "people"
         self.described = described = Described(weights, bool(gaps) or by_sample)
         self.factors: list[str] = []
-        self._levels = np.zeros(len(described.rows), dtype=np.int64)
+        self.numbers: list[str] = []
+        self.levels = np.zeros(len(described.rows), dtype=np.int64)
         self._matrix: ModelMatrix | None = None
         if parsed is not None:
             self._split(parsed)
@@ -134,10 +135,11 @@ class Uncensored:
         if formula.has_offset:
             raise ModelError("`censoring` takes no offset. Put the column in as a term.")
         factors, numbers = factors_and_numbers(formula, table)
-        self.factors, self._levels = list(factors), group_codes(factors)[0]
+        self.factors, self.levels = list(factors), group_codes(factors)[0]
         if numbers is not None:
             absorbed = [name for name in factors if name in table]
             self._matrix = ModelMatrix(numbers, table, intercept=False, absorbed=absorbed)
+            self.numbers = self._matrix.labels
 
     def before(
         self, rows: IntArray, until: FloatArray
@@ -146,7 +148,7 @@ class Uncensored:
         cohort, own = self.described.weights.cohort, self.described.rows
         if not (cohort.follow_up[own][cohort.cause[own] == 0] < until.max(initial=0)).any():
             return None
-        given = (self.described, self._levels, self.described.places(rows), until)
+        given = (self.described, self.levels, self.described.places(rows), until)
         return _Curves(*given) if self._matrix is None else _Model(*given, self._matrix)
 
     def in_words(self) -> str:
