@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
-           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'calibration', 'case_cohort_study',
-           'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights', 'concordance',
-           'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
-           'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray', 'from_lifelines', 'gam_weights', 'glm_weights',
-           'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
-           'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
-           'plot_volcano', 'prentice', 'read_assays', 'read_study', 'read_table', 'report', 'risk_glm', 'roc', 'scan',
-           'simulate', 'time_varying_cox', 'visit_weights']
+           'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
+           'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
+           'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray',
+           'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
+           'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
+           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool', 'read_assays',
+           'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate',
+           'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #529a2e3a
+# %% ../nbs/namespace.ipynb #d2a8d475
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -43,12 +44,15 @@ from .evaluation.accuracy import accuracy
 from .evaluation.calibration import calibration
 from .evaluation.concordance import concordance
 from .evaluation.net_benefit import net_benefit
+from .evaluation.reclassification import reclassification
 from .evaluation.roc import roc
 from .files.read_assays import read_assays
 from .files.read_table import read_table
+from .inference.combining import combine
 from .inference.comparison import compare
 from .inference.custom import estimate
 from .inference.estimates import Estimates
+from .inference.pooling import pool
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
@@ -67,6 +71,7 @@ from .models.prentice import prentice
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
+from .reporting.baseline import baseline_table
 from .reporting.report import report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
@@ -81,7 +86,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #500a3128
+# %% ../nbs/namespace.ipynb #33836643
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -102,10 +107,12 @@ _all_ = [
     "Weights",
     "accuracy",
     "assign_plates",
+    "baseline_table",
     "calibration",
     "case_cohort_study",
     "case_cohort_weights",
     "clogit",
+    "combine",
     "compare",
     "compare_designs",
     "compare_weights",
@@ -137,9 +144,11 @@ _all_ = [
     "plot_trajectories",
     "plot_volcano",
     "prentice",
+    "pool",
     "read_assays",
     "read_study",
     "read_table",
+    "reclassification",
     "report",
     "risk_glm",
     "roc",
