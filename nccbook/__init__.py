@@ -12,10 +12,10 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
            'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
            'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool', 'read_assays',
-           'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate',
-           'time_varying_cox', 'visit_weights']
+           'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan',
+           'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #d2a8d475
+# %% ../nbs/namespace.ipynb #c60de8dd
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -68,6 +68,7 @@ from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
 from .models.prentice import prentice
+from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
@@ -86,7 +87,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #33836643
+# %% ../nbs/namespace.ipynb #1020d2ec
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -146,6 +147,7 @@ _all_ = [
     "prentice",
     "pool",
     "read_assays",
+    "raked_weights",
     "read_study",
     "read_table",
     "reclassification",
