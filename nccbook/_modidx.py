@@ -1418,6 +1418,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                  'nccbook/longitudinal/time_varying_cox.py'),
                                                        'nccbook.longitudinal.time_varying_cox.TimeVaryingFit.__init__': ( 'longitudinal/time_varying_cox.html#timevaryingfit.__init__',
                                                                                                                           'nccbook/longitudinal/time_varying_cox.py'),
+                                                       'nccbook.longitudinal.time_varying_cox.TimeVaryingFit.subgroups': ( 'longitudinal/time_varying_cox.html#timevaryingfit.subgroups',
+                                                                                                                           'nccbook/longitudinal/time_varying_cox.py'),
                                                        'nccbook.longitudinal.time_varying_cox.repeats': ( 'longitudinal/time_varying_cox.html#repeats',
                                                                                                           'nccbook/longitudinal/time_varying_cox.py'),
                                                        'nccbook.longitudinal.time_varying_cox.require_a_first_visit': ( 'longitudinal/time_varying_cox.html#require_a_first_visit',

@@ -6,6 +6,7 @@ R's values are the coefficients and then the robust errors, from survival 3.5-3.
 import pickle
 import re
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -208,7 +209,7 @@ def test_a_visit_at_the_very_time_of_an_event_counts_only_after_it():
 def test_time_before_a_first_visit_is_refused_and_the_remedy_works():
     late = VISITS[(VISITS.id != 7) | (VISITS.day > 0)]
     with pytest.raises(ncc.DataError, match=r"\b7\b.*before their first visit") as error:
-        varying(pbc(), late, lag=30)
+        varying(pbc().during(30), late, lag=30)
     start = float(re.search(r"during\((.+?)\)", str(error.value))[1])
     assert len(varying(pbc().during(start), late, lag=30).estimate) == 3
 
@@ -307,6 +308,59 @@ def test_replicates_agree_with_the_formula_and_survive_a_pickle(make):
     # 400 replicates give an error to within 3.5%, so 15% is about four of those.
     assert_allclose(fit.summary("perturbation")["se"], analytic["se"], rtol=0.15)
     assert "Add what was computed" not in str(ncc.report(fit))
+
+
+REFITS = {
+    "prentice": (
+        prentice,
+        lambda: ncc.case_cohort_weights(wilms(), replicates=16),
+        "age",
+        "instit",
+    ),
+    "gray": (partial(gray, censoring="sex"), lambda: mgus(weighted=True), "age", "sex"),
+    "varying": (lambda w, f: varying(w, formula=f), lambda: pbc(weighted=True), "albumin", "sex"),
+}
+
+
+@pytest.mark.parametrize(("model", "make", "x", "by"), REFITS.values(), ids=list(REFITS))
+def test_effects_and_subgroups_are_the_fits_that_they_stand_for(model, make, x, by):
+    weights = make()
+    fit = model(weights, f"{x} + C({by})")
+    low = fit.fitted.table[x].median()
+    assert_allclose(fit.effect(x, at=low + 1, reference=low).replicates, fit.replicates[[x]])
+    groups = fit.subgroups(x, by)
+    for place, (_, level) in enumerate(groups.estimate.index):
+        alone = model(weights.subset(f"{by} == {level!r}"), x)
+        assert_allclose(groups.replicates.iloc[:, place], alone.replicates[x], atol=1e-7)
+        assert_allclose(groups.summary("robust")["se"].iloc[place], alone.summary("robust")["se"])
+    thirds = model(weights, f"quantiles({x}, 3)").effect(x)
+    assert thirds.paper_rows()["cases"].sum() == fit.fitted.tally()["cases"]
+    assert list(thirds.tests.index) == ["overall", "trend"]
+    for result in (groups, thirds):
+        assert fit.about.methods[0].split(" on ")[0] in " ".join(str(ncc.report(result)).split())
+
+
+def test_a_column_of_the_visits_defines_no_subgroup():
+    with pytest.raises(ncc.ModelError, match="'edema' belongs to the visits"):
+        varying(pbc()).subgroups("albumin", "edema")
+
+
+def test_prentice_scales_by_the_cohort_when_strata_were_drawn_unevenly():
+    study = ncc.draw_case_cohort(wilms().cohort, fraction={1: 0.3, 2: 1}, strata="instit", seed=1)
+    per_sd, per_unit = (
+        prentice(study, f, strata="instit").estimate.item() for f in ("scale(histol)", "histol")
+    )
+    drawn = WILMS[study.subcohort]
+    stands_for = drawn.instit.map(WILMS.instit.value_counts() / drawn.instit.value_counts())
+    share = np.average(drawn.histol == 2, weights=stands_for)
+    assert_allclose(per_sd / per_unit, np.sqrt(share * (1 - share)), rtol=1e-3)
+
+
+def test_prentice_refuses_weights_whose_changes_it_would_ignore():
+    weights = ncc.case_cohort_weights(wilms())
+    for changed in (weights.cap(3), ncc.raked_weights(weights, totals="stage")):
+        with pytest.raises(ncc.DesignError, match="uses no weights"):
+            prentice(changed)
 
 
 def test_nothing_is_of_size_people_by_event_times():
