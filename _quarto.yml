@@ -98,6 +98,7 @@ website:
           - nbs/models/scan.ipynb
           - nbs/models/volcano.ipynb
           - nbs/models/from_lifelines.ipynb
+          - nbs/models/saved_model.ipynb
       - section: Evaluation
         contents:
           - nbs/evaluation/accuracy.ipynb
@@ -162,6 +163,7 @@ website:
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
           - nbs/weights/population.ipynb
@@ -180,6 +182,8 @@ website:
           - nbs/data/coding.ipynb
           - nbs/data/evaluator.ipynb
           - nbs/data/model_matrix.ipynb
+          - nbs/data/expressions.ipynb
+          - nbs/data/translation.ipynb
           - nbs/data/panel.ipynb
           - nbs/data/ids.ipynb
           - nbs/data/follow_up.ipynb
@@ -219,6 +223,8 @@ website:
           - nbs/models/regression.ipynb
           - nbs/models/fitted.ipynb
           - nbs/models/hazard.ipynb
+          - nbs/models/model_writing.ipynb
+          - nbs/models/model_file.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
           - nbs/models/matched_sets.ipynb

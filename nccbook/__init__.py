@@ -9,12 +9,12 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'case_cohort_study', 'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights',
            'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
            'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines', 'gam_weights', 'glm_weights',
-           'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
+           'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_model', 'load_study',
            'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
            'plot_volcano', 'read_assays', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
            'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #dee05446
+# %% ../nbs/namespace.ipynb #22db6f40
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -63,6 +63,7 @@ from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
 from .models.risk_glm import risk_glm
+from .models.saved_model import load_model
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
@@ -80,7 +81,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #ad7207cb
+# %% ../nbs/namespace.ipynb #113d1182
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -127,6 +128,7 @@ _all_ = [
     "km_weights",
     "known_weights",
     "linear",
+    "load_model",
     "load_study",
     "local_average_weights",
     "marker_history",

@@ -94,13 +94,13 @@ def finite(values: Any, labels: list[str], ids: pd.Index) -> FloatArray:
         )
     return np.asarray(values)
 
-# %% ../../nbs/data/evaluator.ipynb #7fc2a93f
+# %% ../../nbs/data/evaluator.ipynb #c4304e98
 class Evaluator:
     """Runs a formula's factors. `summaries` has what was fixed, under the label of each call."""
 
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
-        self._states: dict[str, dict[str, Any]] = {}  # of formulaic's own bases
+        self.states: dict[str, dict[str, Any]] = {}  # of formulaic's own bases
         self.summaries: dict[str, Any] = {}
 
     def value(self, factor: Factor, rows: Rows, weights: FloatArray | None = None) -> Any:
@@ -147,7 +147,7 @@ class Evaluator:
     def _basis(self, call: str, name: str, x: Any, args: Any, options: Any) -> Any:
         from formulaic.materializers.types import FactorValues
 
-        state = self._states.setdefault(call, {})
+        state = self.states.setdefault(call, {})
         basis = functions()[name](x, *args, _state=state, **options)
         if "knots" in state:
             knots = transforms.SampleKnots(tuple(np.unique(state["knots"]).tolist()))

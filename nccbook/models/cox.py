@@ -111,7 +111,7 @@ class CoxFit(RiskModel):
             raise ModelError("`competing` models the other causes, and this cohort has only one.")
         read = [*self._formula.variables, *strata, *getattr(self._competing, "variables", ())]
         variables = list(dict.fromkeys([*read, *cohort.clock.entry_columns]))
-        self.recipe = Recipe(weights, variables, matched=matched)
+        self.recipe = Recipe(weights, variables, matched=matched, strata=strata)
 
     @cached_property
     def _other_hazards(self) -> list[Hazard]:
