@@ -82,6 +82,9 @@ website:
           - nbs/inference/estimates.ipynb
           - nbs/inference/custom.ipynb
           - nbs/inference/comparison.ipynb
+          - nbs/inference/wald.ipynb
+          - nbs/inference/combining.ipynb
+          - nbs/inference/pooling.ipynb
           - nbs/inference/multiplicity.ipynb
       - section: Models
         contents:
@@ -91,6 +94,9 @@ website:
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/effects.ipynb
+          - nbs/models/subgroups.ipynb
+          - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
           - nbs/models/linear.ipynb
@@ -222,6 +228,8 @@ website:
           - nbs/design/changes.ipynb
           - nbs/models/regression.ipynb
           - nbs/models/fitted.ipynb
+          - nbs/models/contrasts.ipynb
+          - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
           - nbs/models/model_writing.ipynb
           - nbs/models/model_file.ipynb
@@ -234,6 +242,8 @@ website:
           - nbs/longitudinal/visit_models.ipynb
           - nbs/inference/curves.ipynb
           - nbs/inference/uncertainty.ipynb
+          - nbs/inference/linear_maps.ipynb
+          - nbs/inference/tested.ipynb
           - nbs/inference/display.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb

@@ -245,6 +245,29 @@ class ModelMatrix:
         """The offset for other people, or None if the formula has none."""
         return self._summed_offsets(self._values_for(self.formula.offsets, table), table.index)
 
+    def groups(self, table: pd.DataFrame) -> dict[Factor, pd.Categorical]:
+        """The level of each row, for each factor that is categorical or a flag."""
+        found = {}
+        for factor, value in self._values_for(itertools.chain(*self.formula.terms), table).items():
+            plain = getattr(value, "__wrapped__", value)
+            if factor in self._levels:
+                found[factor] = pd.Categorical(plain, self._levels[factor])
+            elif getattr(plain, "ndim", 0) == 1 and types.is_bool_dtype(plain):
+                found[factor] = pd.Categorical(plain, [False, True])
+        return found
+
+    def formula_within(self, table: pd.DataFrame, scored: Mapping[str, Any] | None = None) -> str:
+        """The formula with its values fixed, less the factors that are constant in some rows."""
+        groups = self.groups(table)
+
+        def varies(factor: Factor) -> bool:
+            if factor in groups:
+                return groups[factor].codes.min() < groups[factor].codes.max()
+            return factor.is_literal or any(table[name].nunique() > 1 for name in factor.reads)
+
+        terms = filter(None, (tuple(filter(varies, term)) for term in self.formula.terms))
+        return self.formula.with_terms(terms, self._evaluator.fixed(), scored).text
+
     def _made_up(self, factor: Factor, value: Any, which: Any) -> Any:
         """Values like these, in which each row has one chosen level or column."""
         from formulaic.materializers.types import FactorValues
@@ -280,7 +303,10 @@ class ModelMatrix:
             coefficients: One for each label.
             example: Any one person, of whom nothing is kept.
         """
-        translator, factors = Translator(self.formula, self.summaries, self._evaluator.states), {}
+        translator, factors = (
+            Translator(self.formula, self.summaries, self._evaluator.fixed()["states"]),
+            {},
+        )
         for one in (one for one in self.formula.factors if not one.is_literal):
             factors[one] = {"label": one.label, "value": translator.expression(one)}
             if one in self._levels:

@@ -120,8 +120,8 @@ class Translator:
             return None
 
     def _transform(self, call: ast.Call) -> Any:
-        code = ast.unparse(call)
-        match self._summaries.get(self._formula.label(code)), call.args:
+        code = self._formula.label(ast.unparse(call))
+        match self._summaries.get(code), call.args:
             case Scaling(center, scale), [x, *_]:
                 return ["divide", ["subtract", self._written(x), center], scale]
             case Groups(cuts, levels), [x, *_]:

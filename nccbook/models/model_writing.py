@@ -26,7 +26,7 @@ from ..solvers.timeline import Timeline
 from ..weights.base import Weights
 
 # %% auto #0
-__all__ = ['Makings', 'entry_times', 'described', 'about_nobody', 'checked']
+__all__ = ['Makings', 'entry_times', 'content_of', 'about_nobody', 'checked']
 
 # %% ../../nbs/models/model_writing.ipynb #268e2eba
 class Makings(NamedTuple):
@@ -101,8 +101,8 @@ def _cells(
         )
     return cells
 
-# %% ../../nbs/models/model_writing.ipynb #8feacc6e
-def described(
+# %% ../../nbs/models/model_writing.ipynb #963d3b03
+def content_of(
     makings: Makings,
     weights: Weights,
     table: pd.DataFrame,
