@@ -19,7 +19,7 @@ from ..solvers.arrays import BoolArray, FloatArray, IntArray
 __all__ = ['LARGEST', 'TRUTH', 'as_frame', 'require_columns', 'require_complete', 'numbers', 'decimals', 'decoded', 'folded',
            'flags', 'group_codes', 'warn_of_near_twins']
 
-# %% ../../nbs/data/columns.ipynb #dae3f15d
+# %% ../../nbs/data/columns.ipynb #0b4f37e1
 def _from_polars(column: Any) -> Any:
     if type(column.dtype).__name__ == "Enum":  # its order says which level is the reference
         return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
@@ -52,7 +52,7 @@ def as_frame(table: Any, name: str) -> pd.DataFrame:
         raise DataError(f"`{name}` has no rows.")
     return frame
 
-
+# %% ../../nbs/data/columns.ipynb #7a3ef14a
 def require_columns(wanted: Iterable[Any], known: Collection[Any]) -> None:
     """Refuse a name that is not a column, and offer the nearest that is."""
     for name in wanted:
@@ -61,7 +61,7 @@ def require_columns(wanted: Iterable[Any], known: Collection[Any]) -> None:
         if name not in known:
             raise DataError(f"There is no column {name!r}. {nearest_name(name, known)}")
 
-
+# %% ../../nbs/data/columns.ipynb #cb2d2d7f
 def require_complete(column: pd.Series, remedy: str) -> None:
     """Refuse a column with missing or blank values."""
     missing = column.isna().to_numpy()

@@ -20,7 +20,7 @@ from ..solvers.arrays import FloatArray, IntArray
 __all__ = ['DAYS_IN', 'ROUNDING', 'MOST_CAUSES', 'as_dates', 'durations', 'times', 'rounding_in', 'snapped', 'cause_index',
            'causes_of_exit']
 
-# %% ../../nbs/data/follow_up.ipynb #98d0faa6
+# %% ../../nbs/data/follow_up.ipynb #9447e776
 DAYS_IN = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
@@ -55,14 +55,14 @@ def as_dates(column: pd.Series) -> pd.Series | None:
     local = (dates if zone is None else dates.dt.tz_convert(zone)).dt.tz_localize(None)
     return local.astype("datetime64[us]")
 
-
+# %% ../../nbs/data/follow_up.ipynb #0ca7f529
 def durations(column: pd.Series, unit: str) -> FloatArray:
     """Numbers as they are, and time differences in `unit`."""
     if column.dtype.kind == "m" or types.infer_dtype(column) == "timedelta":
         return decimals(pd.to_timedelta(column) / pd.Timedelta(days=1)) / DAYS_IN[unit]
     return decimals(column)
 
-
+# %% ../../nbs/data/follow_up.ipynb #4c489bba
 def _warn_if_digits_of_dates(values: FloatArray, name: Any) -> None:
     if ((values > 1.8e7) & (values < 2.2e7) & (values % 10_000 < 1232) & (values % 100 < 32)).all():
         warn(
@@ -71,7 +71,7 @@ def _warn_if_digits_of_dates(values: FloatArray, name: Any) -> None:
             DataWarning,
         )
 
-
+# %% ../../nbs/data/follow_up.ipynb #5a83e786
 def times(column: pd.Series, origin: pd.Series | None, unit: str) -> FloatArray:
     """A column of times: numbers as they are, or dates counted in `unit` from `origin`."""
     require_complete(column, "Everyone in the cohort needs their follow-up.")

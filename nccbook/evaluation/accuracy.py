@@ -73,7 +73,7 @@ class Measures:
             "npv": ratio(non_cases - false, (non_cases - false) + (cases - true)),
         }
 
-# %% ../../nbs/evaluation/accuracy.ipynb #42a69c36
+# %% ../../nbs/evaluation/accuracy.ipynb #b50e4cf6
 def usable_cutoff(cutoff: Any, is_risk: bool) -> float:
     """The cutoff, if it is on the scale of the score."""
     if is_risk and not 0 <= number(cutoff, "cutoff") <= 1:
@@ -95,12 +95,12 @@ def chosen_measures(cutoff: Any, fpr: Any, follow: Any, capture: Any, is_risk: b
         share(capture, "capture", allow_one=True),
     )
 
-
+# %% ../../nbs/evaluation/accuracy.ipynb #f69d6842
 def scale_of(label: str, is_risk: bool) -> str:
     """The scale on which a measure's interval is formed."""
     return "identity" if label == "scaled_brier" or (label == "cutoff" and not is_risk) else "logit"
 
-
+# %% ../../nbs/evaluation/accuracy.ipynb #e471f3c0
 def _measure(scoring: Scoring, measures: Measures, multipliers: Multipliers) -> FloatArray:
     return np.array(list(_found(scoring, measures, multipliers).values()))
 
@@ -117,7 +117,7 @@ def _influence(scoring: Scoring, measures: Measures, labels: list[str]) -> Float
         gradients |= linear.of_test(measures.cutoff, measures.fpr)
     return linear.influence([gradients[label] for label in labels])
 
-
+# %% ../../nbs/evaluation/accuracy.ipynb #e6d0fd56
 def warn_if_protective(name: str, value: float) -> None:
     """Warn if a measure of ranking is below one half."""
     if value < 0.5 - 1e-9:
@@ -127,7 +127,7 @@ def warn_if_protective(name: str, value: float) -> None:
             InferenceWarning,
         )
 
-
+# %% ../../nbs/evaluation/accuracy.ipynb #e9f7f887
 def _warn_of_oddities(found: dict[str, FloatArray], guessed: bool) -> None:
     if guessed and found["scaled_brier"].item() < 0:
         warn(
@@ -141,7 +141,7 @@ def _warn_of_oddities(found: dict[str, FloatArray], guessed: bool) -> None:
         warn(said, InferenceWarning)
     warn_if_protective("AUC", found["auc"].item())
 
-
+# %% ../../nbs/evaluation/accuracy.ipynb #0f183079
 @measure
 def accuracy(
     score: RiskModel | str,
@@ -186,17 +186,8 @@ def accuracy(
         `auc`, `pcf` and `pnf`; for risks also `brier` and `scaled_brier`; and with `cutoff` or
         `fpr` also `cutoff`, `tpr`, `fpr`, `ppv` and `npv`.
     """
-    scoring = Scoring(
-        score,
-        weights,
-        horizon=horizon,
-        method=method,
-        marker=marker,
-        censoring=censoring,
-        cause=cause,
-        folds=folds,
-        is_risk=is_risk,
-    )
+    options: dict[str, Any] = dict(method=method, marker=marker, censoring=censoring, cause=cause)
+    scoring = Scoring(score, weights, horizon=horizon, folds=folds, is_risk=is_risk, **options)
     measures = chosen_measures(cutoff, fpr, follow, capture, scoring.is_risk)
     found = _found(scoring, measures, scoring.weights.draws.point)
     analytic = Linearised.applies(scoring, measures.cutoff, [] if fpr is None else [fpr])

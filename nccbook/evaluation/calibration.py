@@ -94,7 +94,7 @@ def _by_group(scoring: Scoring, group: IntArray, multipliers: Multipliers) -> Fl
     cases = known * scoring.censoring.event[:, None]
     return ratio(sum_by(group, cases, groups), sum_by(group, known, groups))
 
-# %% ../../nbs/evaluation/calibration.ipynb #3be99420
+# %% ../../nbs/evaluation/calibration.ipynb #7d05db5b
 class _Points(Estimates):
     """Observed risks, labelled by the predicted ones."""
 
@@ -115,7 +115,7 @@ class _Points(Estimates):
             ax.legend(frameon=False)
         return ax
 
-
+# %% ../../nbs/evaluation/calibration.ipynb #e7504562
 class Calibration(Estimates):
     """The `observed` and `expected` risk, `observed_over_expected`, and the `slope`."""
 
@@ -172,7 +172,7 @@ class Calibration(Estimates):
         """
         return self.curve.plot(ax, se=se, level=level, **style)
 
-
+# %% ../../nbs/evaluation/calibration.ipynb #37cb83da
 def _cautions(scoring: Scoring) -> list[str]:
     weights, notes = scoring.weights, []
     _, risk = scoring.scores(weights.draws.point)
@@ -187,7 +187,7 @@ def _cautions(scoring: Scoring) -> list[str]:
         notes.append("A model fits its own data: for a real check use `folds`, or another cohort.")
     return notes
 
-
+# %% ../../nbs/evaluation/calibration.ipynb #e3e6d282
 @measure
 def calibration(
     score: RiskModel | str,

@@ -59,7 +59,7 @@ def _steps(turn: IntArray, events: IntArray, others: IntArray) -> tuple[IntArray
     order = np.argsort(turn[people], kind="stable")
     return people[order], order < len(events)
 
-# %% ../../nbs/evaluation/concordance.ipynb #fa95e1d6
+# %% ../../nbs/evaluation/concordance.ipynb #69b12607
 class _Pairs(Scoring):
     """The concordance in any replicate."""
 
@@ -92,7 +92,7 @@ class _Pairs(Scoring):
             sums += _sweep(*self._forwards, rank, known, known)
         return ratio(sums[:1], sums[1:]).clip(0, 1) + 0 * score[:1]  # a failed refit is NaN
 
-
+# %% ../../nbs/evaluation/concordance.ipynb #eb7d86e3
 @measure
 def concordance(
     score: RiskModel | str,

@@ -16,7 +16,7 @@ from ..solvers.arrays import FloatArray, ratio
 # %% auto #0
 __all__ = ['Linearised']
 
-# %% ../../nbs/evaluation/model_based.ipynb #525a440f
+# %% ../../nbs/evaluation/model_based.ipynb #a3c80ae0
 class _Boundary(NamedTuple):
     """A cutoff, and the people around it."""
 
@@ -26,7 +26,7 @@ class _Boundary(NamedTuple):
     drift: FloatArray  # the gradient of the mean score there
     tied: bool  # whether so many share one score that it cannot move smoothly
 
-
+# %% ../../nbs/evaluation/model_based.ipynb #175b342c
 class Linearised:
     """The gradients of model-based measures, and from them each person's influence."""
 

@@ -43,7 +43,7 @@ def _net_benefit(
     exchange = (thresholds / (1 - thresholds))[:, None]
     return (true - exchange * false) / (ranking.cases + ranking.non_cases)
 
-# %% ../../nbs/evaluation/net_benefit.ipynb #593af245
+# %% ../../nbs/evaluation/net_benefit.ipynb #5106897a
 def _usual_thresholds(scoring: Scoring) -> FloatArray:
     """Fifty even steps, to a round number that is well above the share who had the event."""
     cohort = scoring.weights.cohort
@@ -51,7 +51,7 @@ def _usual_thresholds(scoring: Scoring) -> FloatArray:
     top = next((top for top in (0.005, 0.05, 0.1, 0.25) if top >= 4 * events), 0.5)
     return (np.arange(1, 100 if events > 0.35 else 51) * top / 50).round(10)
 
-
+# %% ../../nbs/evaluation/net_benefit.ipynb #aab0031a
 class DecisionCurve(Curve):
     """The net benefit at each of some thresholds of risk."""
 
@@ -105,7 +105,7 @@ class DecisionCurve(Curve):
         ax.set_ylim(max(min(1.5 * self.estimate.min(), -0.15 * top), -top), 1.08 * top)
         return ax
 
-
+# %% ../../nbs/evaluation/net_benefit.ipynb #678499c2
 @measure
 def net_benefit(
     score: RiskModel | str,
@@ -142,16 +142,8 @@ def net_benefit(
     if marker is not None and cutoff is None:
         raise NccError("A threshold is a risk. To classify on `marker`, give its `cutoff` as well.")
     is_risk = True if cutoff is None else None
-    options: dict[str, Any] = {"method": method, "censoring": censoring, "folds": folds}
-    scoring = Scoring(
-        score,
-        weights,
-        horizon=horizon,
-        marker=marker,
-        cause=cause,
-        is_risk=is_risk,
-        **options,
-    )
+    options: dict[str, Any] = dict(method=method, marker=marker, censoring=censoring, cause=cause)
+    scoring = Scoring(score, weights, horizon=horizon, folds=folds, is_risk=is_risk, **options)
     grid = _usual_thresholds(scoring) if thresholds is None else shares(thresholds, "thresholds")
     if cutoff is None:
         return DecisionCurve(scoring, grid, None, scoring.title)

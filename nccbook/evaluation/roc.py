@@ -40,7 +40,7 @@ def true_positive_rates(
     true, _ = ranking.above(ranking.cutoffs_for(fprs))
     return ratio(true, ranking.cases)
 
-# %% ../../nbs/evaluation/roc.ipynb #3503a8a1
+# %% ../../nbs/evaluation/roc.ipynb #d9f432e1
 def shares(values: float | Sequence[float], name: str) -> FloatArray:
     """An argument that is one or more numbers between 0 and 1, in rising order."""
     grid = np.unique([share(value, name) for value in np.ravel(np.asarray(values, dtype=object))])
@@ -53,7 +53,7 @@ def fpr_grid(fpr: float | Sequence[float] | None) -> FloatArray:
     """The false positive rates that a user asked for, or else every hundredth."""
     return np.arange(1, 100) / 100 if fpr is None else shares(fpr, "fpr")
 
-
+# %% ../../nbs/evaluation/roc.ipynb #0eb222b1
 class RocCurve(Curve):
     """The true positive rate at each of some false positive rates."""
 
@@ -103,7 +103,7 @@ class RocCurve(Curve):
         ax.set(xlim=(0, 1), ylim=(0, 1.005), aspect="equal")
         return ax
 
-
+# %% ../../nbs/evaluation/roc.ipynb #f55762ea
 def _influence(scoring: Scoring, fprs: FloatArray) -> FloatArray:
     linear = Linearised(scoring)
     return linear.influence(linear.of_test(None, fpr)["tpr"] for fpr in fprs)
@@ -135,16 +135,8 @@ def roc(
         cause: The cause of interest, if the cohort has several.
         folds: Cross-validate the model in this many folds.
     """
-    scoring = Scoring(
-        score,
-        weights,
-        horizon=horizon,
-        method=method,
-        marker=marker,
-        censoring=censoring,
-        cause=cause,
-        folds=folds,
-    )
+    options: dict[str, Any] = dict(method=method, marker=marker, censoring=censoring, cause=cause)
+    scoring = Scoring(score, weights, horizon=horizon, folds=folds, **options)
     fprs = fpr_grid(fpr)
     analytic = Linearised.applies(scoring, None, list(fprs))
     return RocCurve(

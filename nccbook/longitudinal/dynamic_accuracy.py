@@ -43,7 +43,7 @@ def _measure(landmarks: Landmarks, measures: Measures, multipliers: Multipliers)
     found = [list(measures(scored).values()) for scored in landmarks.blocks(multipliers)]
     return np.array(found).transpose(1, 0, 2).reshape(-1, multipliers.columns)
 
-# %% ../../nbs/longitudinal/dynamic_accuracy.ipynb #156d7c69
+# %% ../../nbs/longitudinal/dynamic_accuracy.ipynb #1ac8edc5
 ENOUGH = 20
 
 

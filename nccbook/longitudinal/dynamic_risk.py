@@ -119,7 +119,7 @@ class VisitRisks(Estimates):
         ax.set_ylim(bottom=0, auto=True)
         return ax
 
-# %% ../../nbs/longitudinal/dynamic_risk.ipynb #ce75e1c8
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #0ffcce6a
 class FittedTo(NamedTuple):
     """The visits behind a dynamic model, the columns that it reads, and what it does with gaps."""
 
@@ -127,7 +127,26 @@ class FittedTo(NamedTuple):
     columns: Sequence[str]
     missing: str
 
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #54a10f55
+def _refuse_the_future(cohort: Cohort, columns: set[str]) -> None:
+    if future := columns & {cohort.clock.time, cohort.clock.event}:
+        raise ModelError(
+            f"{few(sorted(future))} says how follow-up ended, which is not known at a visit. "
+            "Remove it from the formula."
+        )
 
+
+def _require_an_event(sample: WeightedVisits, cause: int, horizon: float) -> None:
+    cohort, rows, time = sample.weights.cohort, sample.visits.rows, sample.visits.time
+    waits = (cohort.follow_up[rows] - time)[cohort.cause[rows] == cause]
+    if len(waits) and horizon < waits.min() - cohort.clock.tolerance:
+        raise ModelError(
+            f"No event comes within {horizon:g} of a visit. The horizon is in the units of "
+            f"{cohort.clock.time!r}, and can be from {waits.min():g} to "
+            f"{cohort.follow_up[rows].max() - time.min():g}."
+        )
+
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #04d144f0
 class DynamicFit(RiskModel):
     """A regression for the event within a horizon of each visit.
 
@@ -156,23 +175,10 @@ class DynamicFit(RiskModel):
         self.horizon = number(horizon, "horizon", least=0)
         self.visit_time, self.recipe = visits.visit_time, Recipe(weights, (), self.horizon)
         self.fitted_to = FittedTo(visits, parsed.variables, missing)
-        future = {cohort.clock.time, cohort.clock.event}.intersection(parsed.variables) - {
-            self.visit_time
-        }
-        if future:
-            raise ModelError(
-                f"{few(sorted(future))} says how follow-up ended, which is not known at a visit. "
-                "Remove it from the formula."
-            )
+        _refuse_the_future(cohort, set(parsed.variables) - {self.visit_time})
         sample = WeightedVisits(visits, weights).complete(parsed.variables, missing)
         rows, time = sample.visits.rows, sample.visits.time
-        waits = (cohort.follow_up[rows] - time)[cohort.cause[rows] == code]
-        if len(waits) and self.horizon < waits.min() - cohort.clock.tolerance:
-            raise ModelError(
-                f"No event comes within {self.horizon:g} of a visit. The horizon is in the units "
-                f"of {cohort.clock.time!r}, and can be from {waits.min():g} to "
-                f"{cohort.follow_up[rows].max() - time.min():g}."
-            )
+        _require_an_event(sample, code, self.horizon)
         outcome = visit_outcomes(sample, self.horizon, code, censoring, parsed.variables)
         table, w = sample.visits.table(parsed.variables), sample.block(weights.draws.point)[:, 0]
         matrix = ModelMatrix(parsed, table, weights=w)
@@ -183,19 +189,17 @@ class DynamicFit(RiskModel):
             f"the horizon (in {len(np.unique(rows[outcome.event])):,} people), and "
             f"{(~outcome.known).sum():,} by censoring."
         )
+        when = f"within {self.horizon:g} of a visit"
         said = (
-            f"The risk{cohort.naming(self.cause, 'for')} within {self.horizon:g} of a visit was "
-            f"regressed on {formula}, with a {link} link, pooling {len(rows):,} visits (Maziarz et "
-            "al., 2019)."
+            f"The risk{cohort.naming(self.cause, 'for')} {when} was regressed on {formula}, with a "
+            f"{link} link, pooling {len(rows):,} visits (Maziarz et al., 2019)."
         )
         fixed = [name for name in parsed.variables if name not in visits.own_columns]
         super().__init__(
             matrix.labels,
             self.regression.coefficients,
             weights,
-            title=(
-                f"Risk{cohort.naming(self.cause)} within {self.horizon:g} of a visit, {link} link"
-            ),
+            title=f"Risk{cohort.naming(self.cause)} {when}, {link} link",
             null=0.0,
             ratio=RATIOS.get(link),
             notes=[*sample.notes, *matrix.notes, *outcome.notes, counts],

@@ -46,7 +46,7 @@ def _cells(outcome: IntArray, time: FloatArray, bins: int) -> IntArray:
     span = earlier.to_numpy(dtype=np.int64) * bins // np.bincount(outcome)[outcome]
     return np.unique(outcome * bins + span, return_inverse=True)[1]
 
-# %% ../../nbs/longitudinal/trajectories.ipynb #1c092956
+# %% ../../nbs/longitudinal/trajectories.ipynb #9fe6bce8
 def _marker_values(marker: str, sample: WeightedVisits) -> tuple[WeightedVisits, FloatArray]:
     """The visits at which a column or an expression has a value, and those values."""
     columns = sample.visits.columns
@@ -61,7 +61,7 @@ def _marker_values(marker: str, sample: WeightedVisits) -> tuple[WeightedVisits,
         )
     return sample, matrix.x[:, 0]
 
-
+# %% ../../nbs/longitudinal/trajectories.ipynb #e91fb46a
 def plot_trajectories(
     marker: str,
     visits: Any,

@@ -70,7 +70,7 @@ class Variables:
         table = table.rename(columns={name: f"{name} (of the visit)" for name in taken})
         return known.plus(table, cohort.clock.unit)
 
-# %% ../../nbs/longitudinal/visit_models.ipynb #6c1e7a45
+# %% ../../nbs/longitudinal/visit_models.ipynb #5432fad8
 class _Sparing(Additive):
     """A regression, or a plain share where too few are missing to say what they depend on."""
 
@@ -80,7 +80,7 @@ class _Sparing(Additive):
             return AdditiveFit(predictors, selected, [], smooth=False)
         return super().fit(predictors, selected)
 
-
+# %% ../../nbs/longitudinal/visit_models.ipynb #4b623735
 class Modeller:
     """The method of both models. Each takes the options that concern its own variables."""
 

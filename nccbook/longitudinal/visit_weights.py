@@ -33,7 +33,7 @@ from ..weights.weighting import ESTIMATED, Weighting
 # %% auto #0
 __all__ = ['visit_weights']
 
-# %% ../../nbs/longitudinal/visit_weights.ipynb #bf88e4e7
+# %% ../../nbs/longitudinal/visit_weights.ipynb #9d9894c7
 class _Own(Multipliers):
     """The multipliers that some weights give their own people."""
 
@@ -46,7 +46,7 @@ class _Own(Multipliers):
     def of(self, rows: IntArray | slice = slice(None)) -> FloatArray:
         return self._values[self._place[rows]]
 
-
+# %% ../../nbs/longitudinal/visit_weights.ipynb #5c4df34e
 class _Product(Weights):
     """For each measured visit, its weight for sampling over its chance of being measured."""
 

@@ -50,7 +50,7 @@ def require_one_at_a_time(
             ". Keep one row per person and time, as by averaging repeated assays."
         )
 
-# %% ../../nbs/longitudinal/visits.ipynb #81ebc5d0
+# %% ../../nbs/longitudinal/visits.ipynb #a6e7a659
 def visitor_ids(cohort: Cohort, table: pd.DataFrame) -> pd.Series | None:
     """The ids in a table of visits, which has them under the same name as the cohort."""
     name = cohort.ids.name
@@ -62,7 +62,7 @@ def visitor_ids(cohort: Cohort, table: pd.DataFrame) -> pd.Series | None:
         return table.index.get_level_values(name).to_series()
     return None
 
-
+# %% ../../nbs/longitudinal/visits.ipynb #39789bea
 class Visits(Immutable):
     """The visits at which people were at risk, sorted by person and time.
 

@@ -25,7 +25,7 @@ from ..weights.weighting import Lineage, Weighting
 # %% auto #0
 __all__ = ['VisitWeights', 'overdue', 'WeightedVisits']
 
-# %% ../../nbs/longitudinal/weighted_visits.ipynb #7feea38e
+# %% ../../nbs/longitudinal/weighted_visits.ipynb #337546c0
 class VisitWeights(Weights):
     """A weight for each measured visit. `visit_weights` makes them."""
 
@@ -165,14 +165,14 @@ class VisitWeights(Weights):
             "another. Use weights per person, such as `gam_weights(study).with_outcome(...)`."
         )
 
-# %% ../../nbs/longitudinal/weighted_visits.ipynb #36f6f62a
+# %% ../../nbs/longitudinal/weighted_visits.ipynb #4bd34484
 def overdue(visits: Visits, rows: IntArray) -> BoolArray:
     """Which of these people have no visit, though followed until nine in ten had been seen."""
     seen, first = np.unique(visits.rows, return_index=True)
     due = np.quantile(visits.time[first], 0.9) + visits.cohort.clock.tolerance
     return ~np.isin(rows, seen) & (visits.cohort.follow_up[rows] > due)
 
-
+# %% ../../nbs/longitudinal/weighted_visits.ipynb #58446432
 class WeightedVisits(Immutable):
     """The visits that have a sampling weight.
 

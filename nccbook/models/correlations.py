@@ -68,7 +68,7 @@ class Pairs:
         a, b = z[self.first], z[self.second]
         return ((a * b - r * (a**2 + b**2) / 2) / w.sum()).T
 
-# %% ../../nbs/models/correlations.ipynb #df3c6b69
+# %% ../../nbs/models/correlations.ipynb #f78313d3
 class Correlations(Estimates):
     """Correlations, labelled by their two columns."""
 

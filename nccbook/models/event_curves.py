@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['MOST_GROUPS', 'Steps', 'EventCurve']
 
-# %% ../../nbs/models/event_curves.ipynb #4985bda9
+# %% ../../nbs/models/event_curves.ipynb #dd2768a0
 class Steps(ABC):
     """One group's curve, which steps at each time that someone leaves by an event.
 
@@ -135,7 +135,7 @@ class _Group:
                 InferenceWarning,
             )
 
-# %% ../../nbs/models/event_curves.ipynb #0893c76a
+# %% ../../nbs/models/event_curves.ipynb #b94b44db
 class _Groups:
     """The curves of all the groups, one after another."""
 
@@ -156,7 +156,7 @@ class _Groups:
             influence[one.members, columns] = one.curve.influence(w[one.members], steps[columns])
         return influence
 
-
+# %% ../../nbs/models/event_curves.ipynb #a842d84e
 class EventCurve(Curve):
     """A probability over time, labelled by time, or by group and time."""
 

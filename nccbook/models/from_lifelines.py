@@ -30,7 +30,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['LifelinesFit', 'from_lifelines']
 
-# %% ../../nbs/models/from_lifelines.ipynb #9d638bd2
+# %% ../../nbs/models/from_lifelines.ipynb #6a766aea
 class _Risks(Predictor):
     """The risks that a lifelines model gives some people."""
 
@@ -56,7 +56,7 @@ class _Risks(Predictor):
                 risks[:, column] = 1 - reached.iloc[-1] if len(reached) else 0
         return risks.clip(0, 1)  # an additive hazard can be negative
 
-
+# %% ../../nbs/models/from_lifelines.ipynb #1ecef542
 class LifelinesFit(RiskModel):
     """A weighted lifelines model, labelled as lifelines labels its parameters.
 

@@ -87,7 +87,12 @@ def _leaving_at_events(table: pd.DataFrame) -> pd.DataFrame:
     last = np.searchsorted(times, table["exit"], side="right") - 1
     return table.assign(exit=times[last])[last >= 0]
 
-# %% ../../nbs/models/lifelines_fitter.ipynb #329143da
+# %% ../../nbs/models/lifelines_fitter.ipynb #9787b389
+def _parameters(fitted: Any) -> pd.Series:
+    """A fit's parameters; for Aalen's model, the slopes of its cumulative coefficients."""
+    return fitted.params_ if hasattr(fitted, "params_") else fitted.summary.iloc[:, 0]
+
+
 class Refitter:
     """A lifelines model, fitted to the weights and to any of their replicates."""
 
@@ -99,9 +104,6 @@ class Refitter:
         cause: int,
         parameters: tuple[str, ...],
     ) -> None:
-        from lifelines import AalenAdditiveFitter
-        from lifelines.fitters import ParametricRegressionFitter
-
         cohort, rows, self.fitter, self.weights = weights.cohort, weights.rows, fitter, weights
         usable_horizon(cohort.follow_up[rows].max(), weights, cause)
         if formula.has_offset:
@@ -121,6 +123,19 @@ class Refitter:
         event = cohort.cause[rows] == cause
         self._table, self.events = self.encode(table), int(event.sum())
         self._table = self._table.assign(exit=cohort.exit[rows], event=event)
+        self._suit_the_fitter(parameters)
+        self.fitted, self.notes = self._fit(weights.values)
+        for note in self.notes:
+            warn(note, InferenceWarning)
+        self.notes += matrix.notes
+        self._index, self._refits = _parameters(self.fitted).index, BlockCache()
+        self.labels, self._to_original = self._on_the_users_scale()
+
+    def _suit_the_fitter(self, parameters: tuple[str, ...]) -> None:
+        from lifelines import AalenAdditiveFitter
+        from lifelines.fitters import ParametricRegressionFitter
+
+        cohort, rows, fitter = self.weights.cohort, self.weights.rows, self.fitter
         terms = " + ".join(self._names) or "1"
         self._keywords = _arguments(fitter, terms, parameters, cohort.late_entry)
         if "entry" in self._keywords.values():
@@ -130,19 +145,13 @@ class Refitter:
         early = (cohort.exit[rows] <= 0) | (cohort.late_entry & (cohort.entry[rows] < 0))
         if self.is_parametric and early.any():
             raise DataError(
-                f"A parametric model needs times above 0, and {people(table.index[early])} "
+                f"A parametric model needs times above 0, and {people(cohort.ids[rows[early]])} "
                 "has none. Count a same-day exit as half a day, or move the time scale's origin."
             )
         if self.is_parametric and getattr(fitter, "_scipy_fit_method", "SLSQP") == "SLSQP":
             self._keywords["fit_options"] = {"ftol": 1e-10}  # some stop well short by default
         if isinstance(fitter, AalenAdditiveFitter):
             self._table = _leaving_at_events(self._table)
-        self.fitted, self.notes = self._fit(weights.values)
-        for note in self.notes:
-            warn(note, InferenceWarning)
-        self.notes += matrix.notes
-        self._index, self._refits = _parameters(self.fitted).index, BlockCache()
-        self.labels, self._to_original = self._on_the_users_scale()
 
     def encode(self, table: pd.DataFrame) -> pd.DataFrame:
         """Some people's covariates and strata, as lifelines is given them."""
@@ -223,8 +232,3 @@ class Refitter:
             model = copy.copy(getattr(self.fitted, "_model", self.fitted))
             model.params_ = pd.Series(values, self._index)
             yield None if np.isnan(values).any() else model
-
-
-def _parameters(fitted: Any) -> pd.Series:
-    """A fit's parameters; for Aalen's model, the slopes of its cumulative coefficients."""
-    return fitted.params_ if hasattr(fitted, "params_") else fitted.summary.iloc[:, 0]

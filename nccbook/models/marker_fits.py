@@ -77,7 +77,7 @@ def _terms(
     matrix = ModelMatrix(formula, table, intercept=False, weights=w, absorbed=absorbed)
     return matrix.x, matrix.labels
 
-# %% ../../nbs/models/marker_fits.ipynb #e9956487
+# %% ../../nbs/models/marker_fits.ipynb #5681846d
 class AdjustedCox:
     """The weighted Cox model without any marker."""
 

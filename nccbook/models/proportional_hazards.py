@@ -86,7 +86,7 @@ class _OverTime:
         change = np.hstack([self._residuals.influence(g[:, None]) for g in self._loadings.T])
         return self._hazard.influence_on_coefficients()[:, [self._term]] + change
 
-# %% ../../nbs/models/proportional_hazards.ipynb #f9a6de4c
+# %% ../../nbs/models/proportional_hazards.ipynb #36b77366
 FROM_RESIDUALS = "from Schoenfeld residuals (Grambsch and Therneau, 1994)."
 
 

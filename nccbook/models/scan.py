@@ -48,7 +48,7 @@ from ..weights.known import as_weights
 # %% auto #0
 __all__ = ['scan']
 
-# %% ../../nbs/models/scan.ipynb #adcf88c9
+# %% ../../nbs/models/scan.ipynb #da05e9ac
 def _inferences(fits: MarkerFits, level: float) -> pd.DataFrame:
     """The columns of a summary."""
     from scipy.special import stdtr, stdtrit
@@ -58,6 +58,10 @@ def _inferences(fits: MarkerFits, level: float) -> pd.DataFrame:
     p = 2 * stdtr(fits.degrees, -np.abs(ratio(estimate, error)))
     limits = {"lower": estimate - reach, "upper": estimate + reach}
     return pd.DataFrame({"estimate": estimate, "se": error, **limits, "p": p})
+
+# %% ../../nbs/models/scan.ipynb #20a9b692
+_THINNED = "Those who remain do not stand for the cohort."
+_SKEWED = " It is very skewed, so a small p-value may be too small."
 
 
 @dataclass(frozen=True)
@@ -137,9 +141,24 @@ class _Scan:
             cox.note[failed] += " No clogit estimate. " + clogit.note[failed]
         return rows.assign(note=[" ".join(note.split()) for note in notes + cox.note]), largest
 
+    def table(self, markers: Sequence[str], n_jobs: int | None) -> pd.DataFrame:
+        """The rows of every batch, and the corrections for the number of tests."""
+        size = 8 if self.se == "perturbation" else 256
+        size = max(min(size, 2**22 // max(len(self.rows), self.weights.replicates)), 1)
+        batches = [markers[i : i + size] for i in range(0, len(markers), size)]
+        parts, largest = [], np.zeros(self.weights.replicates)
+        for part, changes in in_parallel(self, batches, "Batches of markers", n_jobs):
+            parts.append(part)
+            largest = np.maximum(largest, changes)
 
-_THINNED = "Those who remain do not stand for the cohort."
-_SKEWED = " It is very skewed, so a small p-value may be too small."
+        table = pd.concat(parts).set_axis(pd.Index(markers, name="marker"))
+        table.insert(5, "fdr", false_discovery_rates(table["p"].to_numpy()))
+        if self.family_wise:
+            table.insert(6, "fwer", family_wise_errors(table["p"].to_numpy(), largest))
+            if np.isnan(largest).any():
+                failed = f"{np.isnan(largest).sum():,} of {len(largest):,} replicates"
+                warn(f"The weights failed in {failed}. `fwer` uses the rest.", InferenceWarning)
+        return table
 
 # %% ../../nbs/models/scan.ipynb #b3a5fe4c
 def _matched_formula(
@@ -189,7 +208,7 @@ def _warn_of_notes(table: pd.DataFrame) -> None:
             DataWarning,
         )
 
-# %% ../../nbs/models/scan.ipynb #a163f372
+# %% ../../nbs/models/scan.ipynb #1ce1426f
 @keeps_warnings
 def scan(
     markers: str | Iterable[str],
@@ -265,21 +284,7 @@ def scan(
     task = _Scan(weights, rows, tuple(formulas), *model, se, level, drop, per_sd, family_wise)
     task = replace(task, shared=task.models(np.ones(len(rows), dtype=bool)))
 
-    size = 8 if se == "perturbation" else 256
-    size = max(min(size, 2**22 // max(len(rows), weights.replicates)), 1)
-    batches = [markers[i : i + size] for i in range(0, len(markers), size)]
-    parts, largest = [], np.zeros(weights.replicates)
-    for part, changes in in_parallel(task, batches, "Batches of markers", n_jobs):
-        parts.append(part)
-        largest = np.maximum(largest, changes)
-
-    table = pd.concat(parts).set_axis(pd.Index(markers, name="marker"))
-    table.insert(5, "fdr", false_discovery_rates(table["p"].to_numpy()))
-    if family_wise:
-        table.insert(6, "fwer", family_wise_errors(table["p"].to_numpy(), largest))
-        if np.isnan(largest).any():
-            failed = f"{np.isnan(largest).sum():,} of {len(largest):,} replicates"
-            warn(f"The weights failed in {failed}. `fwer` uses the rest.", InferenceWarning)
+    table = task.table(markers, n_jobs)
     _warn_of_notes(table)
     table.attrs |= {"se": se, "methods": _methods(se), "cautions": weights.cautions}
     return table

@@ -151,7 +151,7 @@ def model_matrix(
     numbers = np.repeat(np.arange(len(pieces) + 1), [len(kept), *widths])
     return x, numbers, [pieces[number][0] for number in kept]
 
-# %% ../../nbs/weights/additive.ipynb #4ca36f6a
+# %% ../../nbs/weights/additive.ipynb #ce09e87a
 class AdditiveFit(Fit):
     """A logistic regression of selection on some terms."""
 
@@ -195,7 +195,7 @@ class AdditiveFit(Fit):
         scores = (x[rows] * residuals[rows] for rows in slices(*x.shape))
         return sum((score.T @ score for score in scores), np.zeros(self._fit.penalty.shape))
 
-
+# %% ../../nbs/weights/additive.ipynb #990d33b1
 class Additive(Method):
     """A GAM if `smooth`, and otherwise a GLM, with these interactions."""
 

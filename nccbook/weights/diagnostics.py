@@ -27,7 +27,14 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['STAR', 'NOTHING_FOUND', 'Diagnosis', 'draw_curves', 'draw_differences', 'draw_weights']
 
-# %% ../../nbs/weights/diagnostics.ipynb #75aee322
+# %% ../../nbs/weights/diagnostics.ipynb #4e8b7928
+STAR = "* Further from the cohort than chance explains, and far enough to matter."
+NOTHING_FOUND = (
+    "No problem found. These checks cover follow-up and the columns shown: name others that bear "
+    "on your marker in `columns`."
+)
+
+
 class Diagnosis(findings.Report, Immutable):
     """How well some weights rebuild their cohort. It comes from `Weights.diagnose`.
 
@@ -173,14 +180,7 @@ class Diagnosis(findings.Report, Immutable):
         title = f"Diagnosis of {self._weights.name}"
         return title, [overview, *self.caveats(), shown, *marked, *advice]
 
-
-STAR = "* Further from the cohort than chance explains, and far enough to matter."
-NOTHING_FOUND = (
-    "No problem found. These checks cover follow-up and the columns shown: name others that bear "
-    "on your marker in `columns`."
-)
-
-# %% ../../nbs/weights/diagnostics.ipynb #b056be7c
+# %% ../../nbs/weights/diagnostics.ipynb #b5ada8b7
 def draw_curves(ax: Axes, balance: Balance, curves: dict[str, RiskCurves]) -> Axes:
     """Weighted curves over the cohort's: of survival, or of each cause's cumulative incidence."""
     cohort, dashes = balance.cohort, ("-", "--", ":", "-.")
@@ -208,7 +208,7 @@ def draw_curves(ax: Axes, balance: Balance, curves: dict[str, RiskCurves]) -> Ax
     ax.set_ylabel("Cumulative incidence" if several else "Survival")
     return ax
 
-
+# %% ../../nbs/weights/diagnostics.ipynb #5c5540b5
 def draw_differences(ax: Axes, tables: dict[str, pd.DataFrame]) -> Axes:
     """The differences in means from the cohort, for the dozen quantities where they are largest."""
     means = {name: t[t["kind"].isin(["mean", "product"])] for name, t in tables.items()}
@@ -230,7 +230,7 @@ def draw_differences(ax: Axes, tables: dict[str, pd.DataFrame]) -> Axes:
         ax.legend(lines, map(plotting.text, tables), fontsize="small")
     return ax
 
-
+# %% ../../nbs/weights/diagnostics.ipynb #51da7792
 def draw_weights(ax: Axes, weights: Weighting) -> Axes:
     """Each weight against the time from entry."""
     time, event = weights.cohort.follow_up[weights.rows], weights.cohort.cause[weights.rows] > 0

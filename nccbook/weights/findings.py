@@ -39,7 +39,7 @@ def on_eligibility(weights: Weighting) -> Iterator[str]:
             "little affected, but means and correlations leave them out."
         )
 
-# %% ../../nbs/weights/findings.ipynb #8df09385
+# %% ../../nbs/weights/findings.ipynb #82538f99
 def lost_to_cap(weights: Weighting) -> float:
     """How much weight a cap has taken away."""
     population, original = weights.population, weights.original
@@ -59,7 +59,7 @@ def next_step(weights: Weighting) -> str:
         "not matched on as `auxiliary=`."
     )
 
-
+# %% ../../nbs/weights/findings.ipynb #6fb95090
 def on_totals(weights: Weighting, table: pd.DataFrame) -> Iterator[str]:
     """Advice if the weights add up to the wrong number of people, or of years or events."""
     size, totals = table.loc["people"], table[table["off"] & (table["kind"] == "total")]
@@ -77,7 +77,7 @@ def on_totals(weights: Weighting, table: pd.DataFrame) -> Iterator[str]:
         why = "Some kinds of people are " + ("over-counted." if size["z"] > 0 else "under-counted.")
     yield f"The weights sum to {size['weighted']:,.0f}, for {size['cohort']:,.0f} people. {why}"
 
-
+# %% ../../nbs/weights/findings.ipynb #020d8146
 def on_balance(table: pd.DataFrame, remedy: str) -> Iterator[str]:
     """Advice if a risk, a mean or a product of matching factors is off."""
     off = table[table["off"]].sort_values("difference", key=np.abs, ascending=False)

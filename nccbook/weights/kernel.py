@@ -52,7 +52,7 @@ class KernelFit(Fit):
             parts.append(products(own, own, diagonal) - products(moves, moves, diagonal))
         return np.concatenate(parts)
 
-# %% ../../nbs/weights/kernel.ipynb #99d59848
+# %% ../../nbs/weights/kernel.ipynb #3908d6da
 def _smoothed(predictors: Predictors) -> dict[str, FloatArray]:
     """A kernel is not additive, so it has no use for a function of entry and exit."""
     return predictors.without_span().continuous

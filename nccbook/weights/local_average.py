@@ -23,14 +23,14 @@ from .sampling_model import warn_if_too_coarse
 # %% auto #0
 __all__ = ['local_average_weights']
 
-# %% ../../nbs/weights/local_average.ipynb #249d17d9
+# %% ../../nbs/weights/local_average.ipynb #7c24e45f
 def _interval(times: FloatArray, count: Any) -> IntArray:
     """Which of `count` equal intervals each time is in."""
     count = min(whole_number(count, "intervals", least=1), len(times))
     position = np.round((times - times.min()) / (np.ptp(times) or 1) * count, 9)
     return np.maximum(np.ceil(position) - 1, 0).astype(np.int64)
 
-
+# %% ../../nbs/weights/local_average.ipynb #2023721a
 @keeps_warnings
 def local_average_weights(
     study: Study,

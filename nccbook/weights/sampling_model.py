@@ -76,7 +76,7 @@ def _undecided(
             left &= ((chosen > 0) & (chosen < size))[cell]
     return left, empty
 
-# %% ../../nbs/weights/sampling_model.ipynb #8ffb6cd1
+# %% ../../nbs/weights/sampling_model.ipynb #53c3c34b
 class SamplingModel:
     """The chance that each unit was selected, by some method.
 
@@ -130,7 +130,7 @@ class SamplingModel:
             total += fit.correction(influence[places], diagonal)
         return total
 
-# %% ../../nbs/weights/sampling_model.ipynb #5056a860
+# %% ../../nbs/weights/sampling_model.ipynb #96193aaa
 def warn_if_too_coarse(study: Study, fault: str) -> None:
     """Warn of a rigid model of time, in a study large enough for its bias to show."""
     if isinstance(study, NccStudy) and study.case.sum() >= 300:
@@ -143,7 +143,7 @@ def warn_if_too_coarse(study: Study, fault: str) -> None:
 
 MERGE = "Merge the levels in which nobody was sampled, or `ignore=` their factor."
 
-
+# %% ../../nbs/weights/sampling_model.ipynb #7c4e66ed
 class ModelledWeights(Weights):
     """Weights from a model of who was sampled."""
 

@@ -44,7 +44,7 @@ def largest_gaps(summary: pd.DataFrame) -> pd.Series:
 def _label(label: Any) -> str:
     return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
-# %% ../../nbs/weights/side_by_side.ipynb #b4cdeccf
+# %% ../../nbs/weights/side_by_side.ipynb #c9c697bf
 class WeightComparison(findings.Report, Immutable):
     """Several weightings of one cohort, side by side. It comes from `compare_weights`."""
 
