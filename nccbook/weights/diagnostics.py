@@ -161,6 +161,11 @@ class Diagnosis(findings.Report, Immutable):
     @internal
     def caveats(self) -> Iterator[str]:
         """What to know before reading the comparison."""
+        if self._weights.traits.raked:
+            yield (
+                "Raking forces totals to match, whatever the design. So the comparison with the "
+                "cohort is of the weights before raking."
+            )
         if self.cohort_size is None:
             yield (
                 "Who belongs to this subgroup is not known outside the sample, so the comparison "
