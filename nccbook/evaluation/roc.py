@@ -41,7 +41,7 @@ def true_positive_rates(
     true, _ = ranking.above(ranking.cutoffs_for(fprs))
     return ratio(true, ranking.cases)
 
-# %% ../../nbs/evaluation/roc.ipynb #916d5e35
+# %% ../../nbs/evaluation/roc.ipynb #d9f432e1
 def shares(values: float | Sequence[float], name: str) -> FloatArray:
     """An argument that is one or more numbers between 0 and 1, in rising order."""
     grid = np.unique([share(value, name) for value in np.ravel(np.asarray(values, dtype=object))])
@@ -54,7 +54,7 @@ def fpr_grid(fpr: float | Sequence[float] | None) -> FloatArray:
     """The false positive rates that a user asked for, or else every hundredth."""
     return np.arange(1, 100) / 100 if fpr is None else shares(fpr, "fpr")
 
-
+# %% ../../nbs/evaluation/roc.ipynb #0eb222b1
 class RocCurve(Curve):
     """The true positive rate at each of some false positive rates."""
 
@@ -104,7 +104,7 @@ class RocCurve(Curve):
         ax.set(xlim=(0, 1), ylim=(0, 1.005), aspect="equal")
         return ax
 
-
+# %% ../../nbs/evaluation/roc.ipynb #d0638e50
 def _influence(scoring: Scoring, fprs: FloatArray) -> FloatArray:
     linear = Linearised(scoring)
     return linear.influence(linear.of_test(None, fpr)["tpr"] for fpr in fprs)
@@ -136,16 +136,8 @@ def roc(
         cause: The cause of interest, if the cohort has several.
         folds: Cross-validate the model in this many folds.
     """
-    scoring = Scoring(
-        score,
-        weights,
-        horizon=horizon,
-        method=method,
-        marker=marker,
-        censoring=censoring,
-        cause=cause,
-        folds=folds,
-    )
+    options: dict[str, Any] = dict(method=method, marker=marker, censoring=censoring, cause=cause)
+    scoring = Scoring(score, weights, horizon=horizon, folds=folds, **options)
     fprs = fpr_grid(fpr)
     analytic = Linearised.applies(scoring, None, list(fprs))
     return RocCurve(
