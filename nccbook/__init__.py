@@ -10,12 +10,12 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
            'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray',
            'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
-           'known_weights', 'linear', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo',
-           'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool', 'read_assays',
-           'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan',
-           'simulate', 'time_varying_cox', 'visit_weights']
+           'known_weights', 'linear', 'load_model', 'load_study', 'local_average_weights', 'marker_history',
+           'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool',
+           'read_assays', 'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
+           'scan', 'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #c60de8dd
+# %% ../nbs/namespace.ipynb #93e5b532
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -70,6 +70,7 @@ from .models.linear import linear
 from .models.prentice import prentice
 from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
+from .models.saved_model import load_model
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
@@ -87,7 +88,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #1020d2ec
+# %% ../nbs/namespace.ipynb #bbbc27ae
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -136,6 +137,7 @@ _all_ = [
     "km_weights",
     "known_weights",
     "linear",
+    "load_model",
     "load_study",
     "local_average_weights",
     "marker_history",

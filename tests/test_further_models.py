@@ -133,6 +133,13 @@ def test_fine_gray_risks_are_those_of_survfit():
     assert_allclose(risks, [0.084216070, 0.046868904], atol=1e-7)
 
 
+def test_a_saved_fine_gray_model_gives_the_same_risks(tmp_path):
+    fit = gray(mgus(weighted=True), "age", strata="sex")
+    fit.save(tmp_path / "model.json", horizons=120)
+    loaded = ncc.load_model(tmp_path / "model.json")
+    assert_allclose(loaded.predict_risk(MGUS, 120), fit.predict_risk(MGUS, 120))
+
+
 def test_a_replicate_with_curves_by_group_is_the_plain_definition():
     table = MGUS.head(300)
     weights = mgus(table, weighted=True)

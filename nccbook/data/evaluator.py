@@ -95,7 +95,7 @@ def finite(values: Any, labels: list[str], ids: pd.Index) -> FloatArray:
         )
     return np.asarray(values)
 
-# %% ../../nbs/data/evaluator.ipynb #27ecbc50
+# %% ../../nbs/data/evaluator.ipynb #3d9fe0e7
 class Evaluator:
     """Runs a formula's factors. `summaries` has what was fixed, under the label of each call."""
 

@@ -62,7 +62,7 @@ def visitor_ids(cohort: Cohort, table: pd.DataFrame) -> pd.Series | None:
         return table.index.get_level_values(name).to_series()
     return None
 
-# %% ../../nbs/longitudinal/visits.ipynb #d947268b
+# %% ../../nbs/longitudinal/visits.ipynb #d7fb4d3e
 class Placed(NamedTuple):
     """A table of visits in its own order, with each one's row in the cohort and time from entry."""
 
@@ -70,7 +70,7 @@ class Placed(NamedTuple):
     rows: IntArray
     time: FloatArray
 
-
+# %% ../../nbs/longitudinal/visits.ipynb #57853b5e
 def placed(table: Any, cohort: Cohort, visit_time: str) -> Placed:
     """Every visit of a table, on the cohort's clock."""
     frame = as_frame(table, "visits")
@@ -112,7 +112,7 @@ def joined(
         table[name] = frame[name].array
     return table[list(dict.fromkeys(columns))]
 
-# %% ../../nbs/longitudinal/visits.ipynb #5558d02a
+# %% ../../nbs/longitudinal/visits.ipynb #5f1e9e75
 class Visits(Immutable):
     """The visits at which people were at risk, sorted by person and time.
 

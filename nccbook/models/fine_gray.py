@@ -118,7 +118,7 @@ def censoring_curves(
         )
     return uncensored, notes
 
-# %% ../../nbs/models/fine_gray.ipynb #e2434a9d
+# %% ../../nbs/models/fine_gray.ipynb #53e21e82
 class FineGrayFit(RiskModel):
     """A weighted Fine-Gray model. Its estimates are log subdistribution hazard ratios.
 
@@ -141,7 +141,9 @@ class FineGrayFit(RiskModel):
         self._code, parsed = cohort.cause_number(cause), Formula(formula, cohort.columns)
         self.formula, self.cause = parsed.text, cohort.causes[self._code - 1]
         columns = tuple(dict.fromkeys([*parsed.variables, *strata]))
-        self.recipe = Recipe(weights, list(dict.fromkeys([*columns, *cohort.clock.entry_columns])))
+        self.recipe = Recipe(
+            weights, list(dict.fromkeys([*columns, *cohort.clock.entry_columns])), strata=strata
+        )
         weights = complete_cases(weights, columns, missing)
         self._strata = Strata(cohort.table(strata, weights.rows))
         curves, notes = censoring_curves(weights, self._code, censoring, strata, columns)
