@@ -25,7 +25,7 @@ from ..weights.base import Weights
 from ..weights.known import as_weights
 
 # %% auto #0
-__all__ = ['Report', 'report']
+__all__ = ['is_scan', 'Report', 'report']
 
 # %% ../../nbs/reporting/report.ipynb #e2b8e998
 @dataclass
@@ -41,7 +41,7 @@ class _Analysis:
         """What the cohort and the study say of themselves."""
         return [one.description() for one in (self.cohort, self.study) if one is not None]
 
-# %% ../../nbs/reporting/report.ipynb #7446a517
+# %% ../../nbs/reporting/report.ipynb #90cf21b8
 def _with_sources(result: Estimates, passed: bool = True) -> Iterator[tuple[Estimates, bool]]:
     """A result, after those that it was made from."""
     for source in result.about.sources:
@@ -109,7 +109,8 @@ def _on_scan(table: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def _is_scan(item: Any) -> bool:
+def is_scan(item: Any) -> bool:
+    """Whether this is the table of a `scan`."""
     return isinstance(item, pd.DataFrame) and "methods" in item.attrs
 
 
@@ -126,7 +127,7 @@ def _software() -> Iterator[str]:
         yield "Analyses used nccbook."
         yield Note("Add the version of nccbook.")
 
-# %% ../../nbs/reporting/report.ipynb #76aca406
+# %% ../../nbs/reporting/report.ipynb #e6e20ff0
 _SOURCES = (
     "Benjamini and Hochberg (1995)",
     "Cai and Zheng (2012)",
@@ -190,7 +191,7 @@ def report(*results: Any, se: str | None = None, level: float = 0.95) -> Report:
         A report that displays itself, with `design`, `methods`, `notes` and `sources`.
     """
     level = share(level, "level")
-    analyses = _analyses(item for item in results if not _is_scan(item))
+    analyses = _analyses(item for item in results if not is_scan(item))
     if not analyses:
         raise NccError("`report` needs a result or weights. With a `scan`, pass its weights too.")
     columns, paragraphs, before = [], [], None
@@ -207,7 +208,7 @@ def report(*results: Any, se: str | None = None, level: float = 0.95) -> Report:
         )
         columns.append({name: fact for part in (*parts, own) for name, fact in part.facts.items()})
         paragraphs.append([*design, *own.sentences, *_on_results(analysis, se, level)])
-    for table in filter(_is_scan, results):
+    for table in filter(is_scan, results):
         paragraphs[-1] += _on_scan(table)
     paragraphs[-1] += _software()
     return Report(columns, paragraphs)
