@@ -6,15 +6,15 @@
 __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'DesignError', 'DesignWarning', 'Estimates',
            'InferenceWarning', 'LimitError', 'ModelError', 'Multipliers', 'NccError', 'NccWarning', 'Study',
            'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
-           'case_cohort_study', 'case_cohort_weights', 'clogit', 'compare', 'compare_designs', 'compare_weights',
-           'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets', 'draw_case_cohort', 'draw_ncc',
-           'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines', 'gam_weights', 'glm_weights',
-           'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear', 'load_study',
-           'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories',
-           'plot_volcano', 'read_assays', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
-           'scan', 'simulate', 'visit_weights']
+           'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
+           'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines',
+           'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
+           'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
+           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
+           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #dee05446
+# %% ../nbs/namespace.ipynb #597f305f
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -47,9 +47,11 @@ from .evaluation.reclassification import reclassification
 from .evaluation.roc import roc
 from .files.read_assays import read_assays
 from .files.read_table import read_table
+from .inference.combining import combine
 from .inference.comparison import compare
 from .inference.custom import estimate
 from .inference.estimates import Estimates
+from .inference.pooling import pool
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
@@ -80,7 +82,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #ad7207cb
+# %% ../nbs/namespace.ipynb #4be0da58
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -106,6 +108,7 @@ _all_ = [
     "case_cohort_study",
     "case_cohort_weights",
     "clogit",
+    "combine",
     "compare",
     "compare_designs",
     "compare_weights",
@@ -135,6 +138,7 @@ _all_ = [
     "net_benefit",
     "plot_trajectories",
     "plot_volcano",
+    "pool",
     "read_assays",
     "read_study",
     "read_table",
