@@ -35,7 +35,7 @@ website:
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
           - nbs/guide/planning.ipynb
-          - nbs/guide/reporting.ipynb
+          - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
           - nbs/guide/assumptions.ipynb
           - nbs/guide/extending.ipynb
@@ -128,6 +128,7 @@ website:
         contents:
           - nbs/reporting/baseline.ipynb
           - nbs/reporting/report.ipynb
+          - nbs/reporting/export.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb
@@ -206,6 +207,10 @@ website:
           - nbs/files/sources.ipynb
           - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
+          - nbs/reporting/printing.ipynb
+          - nbs/reporting/exhibit.ipynb
+          - nbs/reporting/office.ipynb
+          - nbs/reporting/markup.ipynb
           - nbs/files/assay_names.ipynb
           - nbs/files/readings.ipynb
           - nbs/files/assay_layouts.ipynb

@@ -8,13 +8,13 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
            'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
-           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines',
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'export', 'from_lifelines',
            'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
            'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
            'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
            'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #597f305f
+# %% ../nbs/namespace.ipynb #701b6e5b
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -68,6 +68,7 @@ from .models.risk_glm import risk_glm
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
+from .reporting.export import export
 from .reporting.report import report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
@@ -82,7 +83,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #4be0da58
+# %% ../nbs/namespace.ipynb #f4a73159
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -122,6 +123,7 @@ _all_ = [
     "dynamic_accuracy",
     "dynamic_risk",
     "estimate",
+    "export",
     "from_lifelines",
     "gam_weights",
     "glm_weights",

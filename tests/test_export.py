@@ -44,7 +44,9 @@ def read(path):
         rows = [[cell.text for cell in row.cells] for one in document.tables for row in one.rows]
         return rows + [[paragraph.text] for paragraph in document.paragraphs]
     if path.suffix == ".xlsx":
-        rows = [row for sheet in pytest.importorskip("openpyxl").load_workbook(path) for row in sheet]
+        rows = [
+            row for sheet in pytest.importorskip("openpyxl").load_workbook(path) for row in sheet
+        ]
         assert {cell.data_type for row in rows for cell in row} <= {"s", "n"}
         return [["" if cell.value is None else str(cell.value) for cell in row] for row in rows]
     text = path.read_text("utf-8")
@@ -166,7 +168,19 @@ def test_a_baseline_table_a_report_and_a_figure(exported, kind, tmp_path):
     assert all(png.name.encode() in content for png in tmp_path.glob("*.png"))
 
 
-TEXTS = ["=1+1", "<b>x</b>", "a & b", "IL_6", "5%", "#N/A", "@x", "007", "[1]", "\\input{x}", "TNF-α"]
+TEXTS = [
+    "=1+1",
+    "<b>x</b>",
+    "a & b",
+    "IL_6",
+    "5%",
+    "#N/A",
+    "@x",
+    "007",
+    "[1]",
+    "\\input{x}",
+    "TNF-α",
+]
 
 
 @pytest.mark.parametrize("kind", ["docx", "xlsx", "html"])
@@ -179,7 +193,12 @@ def test_text_stays_text(exported, kind):
 
 def test_text_stays_text_in_latex(exported):
     cells = [row[1] for row in exported(pd.DataFrame({"a": TEXTS}, TEXTS), "tex") if row[1:]]
-    assert cells[2:6] == [r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}", r"a \& b", r"IL\_6", r"5\%"]
+    assert cells[2:6] == [
+        r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}",
+        r"a \& b",
+        r"IL\_6",
+        r"5\%",
+    ]
     assert cells[-3:] == ["{[}1{]}", r"\textbackslash{}input\{x\}", r"TNF-\ensuremath{\alpha}"]
     with pytest.warns(ncc.DataWarning, match="LuaLaTeX"):
         exported(pd.DataFrame({"a": ["中"]}), "tex")
@@ -188,7 +207,11 @@ def test_text_stays_text_in_latex(exported):
 def test_numbers_in_a_frame(exported):
     table = pd.DataFrame({"k": list("abc"), "id": [2001, 2**62, 3], "v": [1 / 3, 2e-7, np.nan]})
     rows = exported(table.assign(n=[1.0, 20.0, np.nan]))
-    assert rows[-3:] == [["a", "2001", "0.333", "1"], ["b", str(2**62), "2.0e-07", "20"], ["c", "3", "", ""]]
+    assert rows[-3:] == [
+        ["a", "2001", "0.333", "1"],
+        ["b", str(2**62), "2.0e-07", "20"],
+        ["c", "3", "", ""],
+    ]
     assert exported(table, "xlsx")[2:4] == [["a", "2001", str(1 / 3)], ["b", str(2**62), "2e-07"]]
 
 

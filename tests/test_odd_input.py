@@ -103,6 +103,10 @@ class Inputs:
             "read_table": lambda: {"path": self.written("t.csv", self.data.to_csv)},
             "load_study": lambda: {"path": self.written("study.txt", self.study.save)},
             "save": lambda: {"path": "saved.txt"},
+            "export": lambda: {
+                "tables": {"Table 1": self.data.head(9), "Table 2": self.score},
+                "path": "tables.tex",
+            },
             "draw_ncc": lambda: design,
             "ncc_study": lambda: {"sets": self.study.sets, **design},
             "read_study": lambda: {"table": self.study.sets, **design},

@@ -99,16 +99,19 @@ def contents(cohort: Cohort, marks: dict[str, Any], own: Saved) -> dict[str, Any
     people = pd.DataFrame(table).sort_values("id")
     return {"design": design, "follow_up": declared, "sets": own.sets, "people": people}
 
-# %% ../../nbs/design/study_file.ipynb #d9675767
-def write_atomically(path: Path, lines: Iterable[str]) -> None:
+# %% ../../nbs/design/study_file.ipynb #0de2a41e
+def write_atomically(path: Path, lines: Iterable[str | bytes]) -> None:
     """Write the whole file, or leave what was there."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(draft, "x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+        with open(draft, "xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            file.writelines(lines)
+            for line in lines:
+                file.write(
+                    line.encode(errors="backslashreplace") if isinstance(line, str) else line
+                )
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
