@@ -14,7 +14,7 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
            'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #701b6e5b
+# %% ../nbs/namespace.ipynb #9f5fc1e4
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -69,7 +69,7 @@ from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
 from .reporting.export import export
-from .reporting.report import report
+from .reporting.report import package_version, report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
 from .simulation.monte_carlo import monte_carlo
@@ -152,6 +152,9 @@ _all_ = [
     "simulate",
     "visit_weights",
 ]
+
+# %% ../nbs/namespace.ipynb #bcdfebf5
+__version__ = package_version()
 
 # %% ../nbs/namespace.ipynb #e5ad16a5
 aliases.install()

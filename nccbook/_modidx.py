@@ -2186,6 +2186,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'nccbook/reporting/report.py'),
                                           'nccbook.reporting.report.is_scan': ( 'reporting/report.html#is_scan',
                                                                                 'nccbook/reporting/report.py'),
+                                          'nccbook.reporting.report.package_version': ( 'reporting/report.html#package_version',
+                                                                                        'nccbook/reporting/report.py'),
                                           'nccbook.reporting.report.report': ( 'reporting/report.html#report',
                                                                                'nccbook/reporting/report.py')},
             'nccbook.simulation.candidates': { 'nccbook.simulation.candidates.Candidate': ( 'simulation/candidates.html#candidate',

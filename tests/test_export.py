@@ -76,12 +76,12 @@ def printed(result, label, **options):
 
 @pytest.mark.parametrize("kind", FORMATS)
 def test_a_fit_has_ratios_counts_and_its_reference(exported, kind):
-    rows = by_label(exported(FIT, kind, se="design", level=0.9))
+    rows = by_label(lines := exported(FIT, kind, se="design", level=0.9))
     women = WEIGHTS.to_frame().query("sex == 'F'")
     assert rows["x"][2] == printed(FIT, "x", se="design", level=0.9)
     assert rows["M"][2] == printed(FIT, "sex[T.M]", se="design", level=0.9)
     assert rows["F"][:3] == [str(women.d.sum()), str((1 - women.d).sum()), "1 (reference)"]
-    assert re.search(r"Hazard ratio \(90\\*% CI\).*errors: design", str(rows))
+    assert re.search(r"Hazard ratio \(90\\*% CI\).*errors: design", str(lines))
 
 
 @pytest.mark.parametrize(

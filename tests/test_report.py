@@ -292,6 +292,7 @@ def test_the_version_and_pickling(fit):
         warnings.simplefilter("error")
         written = ncc.report(fit)
     assert written.methods.endswith(f"nccbook {settings['DEFAULT']['version']}.")
+    assert ncc.__version__ == settings["DEFAULT"]["version"]
     assert repr(pickle.loads(pickle.dumps(written))) == repr(written)
 
 

@@ -18,13 +18,14 @@ from ..data.columns import decoded
 # %% auto #0
 __all__ = ['Number', 'Row', 'Span', 'Exhibit', 'as_text', 'nested', 'spans']
 
-# %% ../../nbs/reporting/exhibit.ipynb #bb2f67cc
+# %% ../../nbs/reporting/exhibit.ipynb #2b1627ab
 class Number(str):
     """A number as it is printed, which keeps its `value`."""
 
     value: float
 
     def __new__(cls, shown: str, value: float) -> Self:
+        """Pair the text with its value."""
         number = super().__new__(cls, shown)
         number.value = float(value)
         return number

@@ -18,7 +18,7 @@ from .exhibit import Exhibit
 # %% auto #0
 __all__ = ['to_html', 'tex', 'picture_name', 'to_tex']
 
-# %% ../../nbs/reporting/markup.ipynb #a7a78829
+# %% ../../nbs/reporting/markup.ipynb #74c41933
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>Tables and figures</title><style>
 body { font-family: Georgia, serif; max-width: 62em; margin: 2em auto; padding: 0 1em }
@@ -46,7 +46,8 @@ def _html(exhibit: Exhibit) -> Iterator[str]:
         yield "</tbody></table>"
     if exhibit.picture:
         source = f"data:image/png;base64,{base64.b64encode(exhibit.picture).decode()}"
-        yield f'<img src="{source}" width="{96 * exhibit.inches:.0f}" alt="{escape(exhibit.title)}">'
+        width, words = round(96 * exhibit.inches), escape(exhibit.title)
+        yield f'<img src="{source}" width="{width}" alt="{words}">'
     yield from (f"<p>{escape(text)}</p>" for text in exhibit.paragraphs)
     yield from (f'<p class="note">{escape(text)}</p>' for text in exhibit.notes)
 
@@ -56,16 +57,11 @@ def to_html(exhibits: Sequence[Exhibit]) -> bytes:
     body = [line for exhibit in exhibits for line in _html(exhibit)]
     return "\n".join([_PAGE, *body, "</body></html>\n"]).encode()
 
-# %% ../../nbs/reporting/markup.ipynb #3acfd1a0
+# %% ../../nbs/reporting/markup.ipynb #98272e75
 _SIGNS = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*"}
-_SIGNS |= {
-    sign: f"\\text{name}{{}}"
-    for sign, name in zip(
-        '\\~^<>|"`',
-        "backslash asciitilde asciicircum less greater bar quotedbl asciigrave".split(),
-        strict=True,
-    )
-}
+_NAMED = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "`": "asciigrave"}
+_NAMED |= {"<": "less", ">": "greater", "|": "bar", '"': "quotedbl"}
+_SIGNS |= {sign: f"\\text{name}{{}}" for sign, name in _NAMED.items()}
 _MATHS = {"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "≠": r"\neq", "−": "-", "∞": r"\infty"}
 _MATHS |= {
     letter: "\\" + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")

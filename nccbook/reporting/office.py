@@ -156,7 +156,7 @@ def _sheet_table(sheet: Any, exhibit: Exhibit) -> None:
         sheet.cell(last + len(exhibit.rows), column + 1).border = Border(bottom=rule)
     sheet.freeze_panes = f"A{last + 1}"
 
-# %% ../../nbs/reporting/office.ipynb #6da0db89
+# %% ../../nbs/reporting/office.ipynb #aed00c30
 def _sheet_line(sheet: Any, row: int, text: str, widths: Sequence[int]) -> None:
     """Text across the whole table. A merged cell does not grow by itself to fit."""
     _enter(sheet.cell(row, 1), text, vertical="top")
@@ -192,8 +192,8 @@ def to_xlsx(exhibits: Sequence[Exhibit]) -> bytes:
         ):
             _sheet_line(sheet, row, text, widths)
         if exhibit.picture:
-            image, width = Image(io.BytesIO(exhibit.picture)), 96 * exhibit.inches
-            image.width, image.height = width, image.height * width / image.width
+            image, dots = Image(io.BytesIO(exhibit.picture)), 96 * exhibit.inches
+            image.width, image.height = dots, image.height * dots / image.width
             sheet.add_image(image, f"A{sheet.max_row + 2}")
     book.save(file)
     return file.getvalue()

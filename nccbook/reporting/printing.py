@@ -20,13 +20,13 @@ from .report import is_scan
 __all__ = ['Label', 'with_interval', 'p_value', 'cells_of', 'parts', 'Printed', 'printed_frame', 'mentions', 'printed_result',
            'as_count']
 
-# %% ../../nbs/reporting/printing.ipynb #4d171f23
+# %% ../../nbs/reporting/printing.ipynb #ca5affac
 def with_interval(estimate: float, lower: float, upper: float, is_ratio: bool) -> str:
     """An estimate and its interval, such as 1.42 (1.18 to 1.71)."""
     if np.isnan(estimate):
         return "not estimable"
     if not lower < upper:
-        return f"{estimate:.4g}" + " (no interval)" * (lower != upper)
+        return f"{estimate:.4g}" + ("" if lower == upper else " (no interval)")
     step = min(lower / 10, (upper - lower) / 4) if is_ratio else (upper - lower) / 10
     form, size = ".3g", max(abs(lower), abs(upper))
     if step > 1e-9 and size < (1e5 if is_ratio else 1e12):
@@ -183,7 +183,7 @@ def _footnotes(result: Estimates, se: str | None) -> Iterator[str]:
         yield f"The tests beneath the estimates use {usual} errors."
     yield from result.remarks(se)
 
-# %% ../../nbs/reporting/printing.ipynb #3aa1d19b
+# %% ../../nbs/reporting/printing.ipynb #b3e07c46
 def printed_result(
     result: Estimates, se: str | None, level: float, terms: Collection[str] = ()
 ) -> Printed:
@@ -194,7 +194,7 @@ def printed_result(
     is_ratio = (about.ratio is not None) | ((about.scale == "log") & (about.null == 1))
     described = rows.drop(columns=["position", "reference"]).dropna(axis=1, how="all")
     columns = [[as_count(value) for value in column] for _, column in described.items()]
-    headings = [(str(name).capitalize(),) for name in described]
+    headings: list[Label] = [(str(name).capitalize(),) for name in described]
     headings.append((f"{(about.ratio or 'estimate').capitalize()} ({100 * level:g}% CI)",))
     places, fixed = rows["position"].tolist(), f"{int(about.ratio is not None)} (reference)"
     each = [with_interval(a, b, c, r) for (a, b, c), r in zip(numbers, is_ratio, strict=True)]
