@@ -10,11 +10,11 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
            'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'export', 'from_lifelines',
            'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
-           'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
-           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'read_study', 'read_table', 'reclassification',
-           'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'load_model', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study',
+           'net_benefit', 'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'raked_weights', 'read_study',
+           'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #9f5fc1e4
+# %% ../nbs/namespace.ipynb #af0a54c4
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -64,7 +64,9 @@ from .models.cumulative_incidence import cumulative_incidence
 from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
+from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
+from .models.saved_model import load_model
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
@@ -83,7 +85,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #f4a73159
+# %% ../nbs/namespace.ipynb #c59b81a4
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -132,6 +134,7 @@ _all_ = [
     "km_weights",
     "known_weights",
     "linear",
+    "load_model",
     "load_study",
     "local_average_weights",
     "marker_history",
@@ -142,6 +145,7 @@ _all_ = [
     "plot_volcano",
     "pool",
     "read_assays",
+    "raked_weights",
     "read_study",
     "read_table",
     "reclassification",

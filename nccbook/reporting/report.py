@@ -132,14 +132,17 @@ def _software() -> list[str]:
         return ["Analyses used nccbook.", Note("Add the version of nccbook.")]
     return [f"Analyses used nccbook {version}."]
 
-# %% ../../nbs/reporting/report.ipynb #e6e20ff0
+# %% ../../nbs/reporting/report.ipynb #95adb696
 _SOURCES = (
     "Benjamini and Hochberg (1995)",
+    "Breslow et al. (2009)",
     "Cai and Zheng (2012)",
     "Chen (2001)",
+    "Deville and Särndal (1992)",
     "Grambsch and Therneau (1994)",
     "Langholz and Borgan (1997)",
     "Maziarz et al. (2019)",
+    "Rubin (1987)",
     "Samuelsen (1997)",
     "Støer and Samuelsen (2013)",
     "Zhou et al. (2022)",
