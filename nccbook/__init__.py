@@ -8,14 +8,14 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
            'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
-           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray',
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray', 'export',
            'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
            'known_weights', 'linear', 'load_model', 'load_study', 'local_average_weights', 'marker_history',
            'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool',
            'read_assays', 'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
            'scan', 'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #93e5b532
+# %% ../nbs/namespace.ipynb #d6ee762d
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -74,7 +74,8 @@ from .models.saved_model import load_model
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
-from .reporting.report import report
+from .reporting.export import export
+from .reporting.report import package_version, report
 from .simulation import simulate
 from .simulation.compare_designs import compare_designs
 from .simulation.monte_carlo import monte_carlo
@@ -88,7 +89,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #bbbc27ae
+# %% ../nbs/namespace.ipynb #cee0c399
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -129,6 +130,7 @@ _all_ = [
     "dynamic_risk",
     "estimate",
     "fine_gray",
+    "export",
     "from_lifelines",
     "gam_weights",
     "glm_weights",
@@ -161,6 +163,9 @@ _all_ = [
     "time_varying_cox",
     "visit_weights",
 ]
+
+# %% ../nbs/namespace.ipynb #bcdfebf5
+__version__ = package_version()
 
 # %% ../nbs/namespace.ipynb #e5ad16a5
 aliases.install()
