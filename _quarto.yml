@@ -35,7 +35,7 @@ website:
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
           - nbs/guide/planning.ipynb
-          - nbs/guide/reporting.ipynb
+          - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
           - nbs/guide/assumptions.ipynb
           - nbs/guide/extending.ipynb
@@ -95,16 +95,19 @@ website:
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/prentice.ipynb
           - nbs/models/effects.ipynb
           - nbs/models/subgroups.ipynb
           - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
+          - nbs/models/fine_gray.ipynb
           - nbs/models/linear.ipynb
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
           - nbs/models/volcano.ipynb
           - nbs/models/from_lifelines.ipynb
+          - nbs/models/saved_model.ipynb
       - section: Evaluation
         contents:
           - nbs/evaluation/accuracy.ipynb
@@ -122,6 +125,7 @@ website:
           - nbs/longitudinal/visits.ipynb
           - nbs/longitudinal/history.ipynb
           - nbs/longitudinal/trajectories.ipynb
+          - nbs/longitudinal/time_varying_cox.ipynb
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
@@ -129,6 +133,7 @@ website:
         contents:
           - nbs/reporting/baseline.ipynb
           - nbs/reporting/report.ipynb
+          - nbs/reporting/export.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb
@@ -167,9 +172,11 @@ website:
           - nbs/solvers/nearby.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
+          - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
           - nbs/weights/population.ipynb
@@ -177,6 +184,7 @@ website:
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
           - nbs/weights/uncensored.ipynb
+          - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
           - nbs/models/auxiliaries.ipynb
           - nbs/solvers/tilting.ipynb
@@ -191,6 +199,8 @@ website:
           - nbs/data/coding.ipynb
           - nbs/data/evaluator.ipynb
           - nbs/data/model_matrix.ipynb
+          - nbs/data/expressions.ipynb
+          - nbs/data/translation.ipynb
           - nbs/data/panel.ipynb
           - nbs/data/ids.ipynb
           - nbs/data/follow_up.ipynb
@@ -211,6 +221,10 @@ website:
           - nbs/files/sources.ipynb
           - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
+          - nbs/reporting/printing.ipynb
+          - nbs/reporting/exhibit.ipynb
+          - nbs/reporting/office.ipynb
+          - nbs/reporting/markup.ipynb
           - nbs/files/assay_names.ipynb
           - nbs/files/readings.ipynb
           - nbs/files/assay_layouts.ipynb
@@ -232,6 +246,8 @@ website:
           - nbs/models/contrasts.ipynb
           - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
+          - nbs/models/model_writing.ipynb
+          - nbs/models/model_file.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
           - nbs/models/matched_sets.ipynb
