@@ -88,7 +88,7 @@ def gam(share: float):
     gap = np.median(np.abs(np.log(weights.values * r["chance"][study.sampled])))
     same = agree(gap, 0, 0.02, "log weights, at the median,")
     peer = r["seconds"][0]
-    yield Race("100,000 people: GAM weights", "bam(discrete = TRUE)", seconds, peer, 1, 3, same)
+    yield Race("100,000 people: GAM weights", "bam(discrete = TRUE)", seconds, peer, 5, 10, same)
 
     start = time.perf_counter()
     assert all(np.isfinite(weights.weigh(block)).all() for block in weights.draws.blocks())

@@ -2793,6 +2793,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'nccbook/solvers/smoothing.py'),
                                            'nccbook.solvers.smoothing.SmoothFit._under': ( 'solvers/smoothing.html#smoothfit._under',
                                                                                            'nccbook/solvers/smoothing.py'),
+                                           'nccbook.solvers.smoothing.SmoothFit.information': ( 'solvers/smoothing.html#smoothfit.information',
+                                                                                                'nccbook/solvers/smoothing.py'),
                                            'nccbook.solvers.smoothing.SmoothFit.refit': ( 'solvers/smoothing.html#smoothfit.refit',
                                                                                           'nccbook/solvers/smoothing.py'),
                                            'nccbook.solvers.smoothing._penalties': ( 'solvers/smoothing.html#_penalties',

@@ -17,14 +17,14 @@ from .newton import Likelihood, maximize
 # %% auto #0
 __all__ = ['UNIT', 'Anchor']
 
-# %% ../../nbs/solvers/nearby.ipynb #2cd207c5
+# %% ../../nbs/solvers/nearby.ipynb #b16c7bab
 @dataclass
 class _Change(Likelihood):
     """The likelihood of a move from the fit. `x` and `weights` are in single precision."""
 
-    x: FloatArray
-    weights: FloatArray  # times 1 - p
-    odds_against: FloatArray
+    x: np.ndarray
+    weights: np.ndarray  # times 1 - p
+    odds_against: np.ndarray
     at_fit: FloatArray  # the score
     penalty: FloatArray
 
@@ -48,7 +48,7 @@ class _Change(Likelihood):
     def only(self, columns: BoolArray) -> Self:
         return replace(self, weights=self.weights.T[columns].T, at_fit=self.at_fit[:, columns])
 
-# %% ../../nbs/solvers/nearby.ipynb #edc5d9c1
+# %% ../../nbs/solvers/nearby.ipynb #455d018c
 UNIT = 100.0  # standard errors
 
 
@@ -76,13 +76,11 @@ class Anchor:
         """The coefficients under a block of weights, and NaN for a column that did not settle."""
         axes, score = self._axes, np.zeros((len(self._beta), weights.shape[1]))
         single = np.empty(weights.shape, dtype=np.float32, order="F")
-        for rows in slices(*weights.shape, cells=2**15):
+        for rows in slices(len(weights), weights.shape[1], cells=2**15):
             score += (self._x[rows].T * self._residuals[rows]) @ weights[rows]
             single[rows] = weights[rows] * self._against[rows, None]
-        at_fit, penalty = (
-            axes.T @ (score - self._penalty @ self._beta),
-            axes.T @ self._penalty @ axes,
-        )
+        at_fit = axes.T @ (score - self._penalty @ self._beta)
+        penalty = axes.T @ self._penalty @ axes
         change = _Change(self._turned, single, self._odds_against, at_fit, penalty)
         move, settled = maximize(change, np.zeros(len(axes)), UNIT**2 * np.eye(len(axes)))
         return np.where(settled, self._beta + axes @ move, np.nan)

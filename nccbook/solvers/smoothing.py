@@ -17,7 +17,7 @@ from .newton import maximize
 # %% auto #0
 __all__ = ['SmoothFit']
 
-# %% ../../nbs/solvers/smoothing.ipynb #61e191a0
+# %% ../../nbs/solvers/smoothing.ipynb #a3f70458
 def _penalties(
     information: FloatArray, target: FloatArray, smooth: IntArray, penalty: FloatArray
 ) -> FloatArray:
@@ -27,7 +27,7 @@ def _penalties(
         inverse = np.linalg.inv(information + np.diag(penalty))
         before, used = used, np.bincount(smooth, np.einsum("ij,ij->i", inverse, information))
         squares = np.bincount(smooth, (inverse @ target) ** 2)
-        updated = np.clip(used / np.maximum(squares, 1e-300), 1e-4, 1e9)
+        updated = np.minimum(np.maximum(used / np.maximum(squares, 1e-300), 1e-4), 1e9)
         penalty = np.where(smooth > 0, updated[smooth], penalty)
         if np.abs(used - before).max() < 1e-3:
             break
@@ -45,7 +45,7 @@ def _quadratic(x: FloatArray, y: FloatArray, beta: FloatArray) -> tuple[FloatArr
         information += scaled @ scaled.T
     return score[:, None], information
 
-# %% ../../nbs/solvers/smoothing.ipynb #e414333f
+# %% ../../nbs/solvers/smoothing.ipynb #d0d3a264
 class SmoothFit:
     """A logistic regression with a ridge penalty, chosen from the data, for each smooth term.
 
@@ -62,28 +62,35 @@ class SmoothFit:
         penalty = np.where(smooth > 0, 1.0, ridge)
         beta[0], penalty[0] = np.log(y.mean() / (1 - y.mean())), 0
         score, first = ((y - y.mean()) @ x)[:, None], y.var() * (x.T @ x)
-        self.information = first
+        information = first
         for iteration in range(30):
-            target = self.information @ beta + score
-            penalty = _penalties(self.information, target[:, 0], smooth, penalty)
-            step = np.linalg.solve(self.information + np.diag(penalty), target) - beta
+            target = information @ beta + score
+            penalty = _penalties(information, target[:, 0], smooth, penalty)
+            step = np.linalg.solve(information + np.diag(penalty), target) - beta
             beta += step * min(1, (4 + iteration) / max(np.abs(x @ step).max(), 1))
-            gain = (step.T @ self.information @ step).item()
-            score, self.information = _quadratic(x, y, beta)
+            gain = (step.T @ information @ step).item()
+            score, information = _quadratic(x, y, beta)
             if gain < 1e-2:
                 break
         self.penalty = np.diag(penalty)
-        self.beta, converged = maximize(self._under(ones), beta, self.information + self.penalty)
-        self.information = _quadratic(x, y, self.beta)[1] + self.penalty
-        kept = np.linalg.eigvals(np.linalg.solve(first + self.penalty, self.information))
+        self._near = information + self.penalty  # near enough to steer by
+        self.beta, converged = maximize(self._under(ones), beta, self._near)
+        if not np.abs(x @ (self.beta - beta)).max() < 0.01:
+            self._near = self.information
+        kept = np.linalg.eigvals(np.linalg.solve(first + self.penalty, self._near))
         self.converged = bool(converged[0] and kept.real.min() > 1e-9)
+
+    @cached_property
+    def information(self) -> FloatArray:
+        """The information at the fit, with the penalty."""
+        return _quadratic(self.x, self.y, self.beta)[1] + self.penalty
 
     def _under(self, weights: FloatArray) -> BinomialLikelihood:
         return BinomialLikelihood(self.x, self.y, weights, penalty=self.penalty)
 
     @cached_property
     def _anchor(self) -> Anchor:
-        return Anchor(self.x, self.y, self.beta, self.information, self.penalty)
+        return Anchor(self.x, self.y, self.beta, self._near, self.penalty)
 
     def refit(self, weights: FloatArray) -> FloatArray:
         """The coefficients under a block of weights and the same penalties; NaN for a failure."""
@@ -92,6 +99,6 @@ class SmoothFit:
             beta = self._anchor.refit(weights)
         if (left := np.isnan(beta[0])).any():
             likelihood = self._under(weights if left.all() else weights[:, left])
-            found, converged = maximize(likelihood, self.beta, self.information)
+            found, converged = maximize(likelihood, self.beta, self._near)
             beta[:, left] = np.where(converged, found, np.nan)
         return beta

@@ -69,16 +69,15 @@ def terms_of(predictors: Predictors, interactions: Any) -> list[Term]:
         terms.append(factors + curved)
     return list(dict.fromkeys(terms))
 
-# %% ../../nbs/weights/additive.ipynb #55fd2033
+# %% ../../nbs/weights/additive.ipynb #5089da1d
 def _curve(variables: list[FloatArray], smooth: bool) -> FloatArray:
     """The columns of a curve or a surface: the plain one first, and then its wiggles."""
     curves = []
     for x in variables:
         line = (x - x.mean()) / x.std() if np.ptp(x) > 1e-12 * np.abs(x).max() else 0 * x
         knots = 10 if len(variables) == 1 else 5
-        curves.append(
-            np.vstack([line, wiggles(x, knots).T]) if smooth and line.any() else line[None]
-        )
+        bends = [wiggles(x, knots).T] if smooth and line.any() else []
+        curves.append(np.vstack([line, *bends]))
     return reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), curves).T
 
 
@@ -176,7 +175,7 @@ class AdditiveFit(Fit):
     def correction(self, influence: FloatArray, diagonal: bool) -> FloatArray:
         """What the projection on the score takes off the robust variance."""
         d = (self._x * (self.inverse(None) - 1)).T @ influence
-        shift = np.linalg.solve(self._fit.information, d)
+        shift: np.ndarray = np.linalg.solve(self._fit.information, d)
         return products(2 * d - self._score_squares @ shift, shift, diagonal)
 
     @cached_property
