@@ -53,6 +53,7 @@ website:
           - nbs/design/matching.ipynb
           - nbs/design/risk_sets.ipynb
           - nbs/design/draw.ipynb
+          - nbs/design/counter_matching.ipynb
           - nbs/design/declare.ipynb
           - nbs/design/audit.ipynb
           - nbs/design/case_cohort.ipynb
@@ -91,6 +92,7 @@ website:
           - nbs/models/proportional_hazards.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
+          - nbs/models/members.ipynb
           - nbs/models/langholz_borgan.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
@@ -209,6 +211,7 @@ website:
         contents:
           - nbs/design/study.ipynb
           - nbs/design/ncc.ipynb
+          - nbs/design/counter_levels.ipynb
           - nbs/design/layouts.ipynb
           - nbs/design/study_file.ipynb
           - nbs/design/changes.ipynb

@@ -238,8 +238,8 @@ def test_people_who_withdraw_leave_the_sample_and_a_case_takes_their_set(table, 
 
 
 def test_a_newer_format_is_refused(path, saved):
-    path.write_text('{"format": "nccbook study", "version": 2, "all": "different"}')
-    with pytest.raises(ncc.DataError, match="format 2.*up to format 1.*Upgrade"):
+    path.write_text('{"format": "nccbook study", "version": 3, "all": "different"}')
+    with pytest.raises(ncc.DataError, match="format 3.*up to format 2.*Upgrade"):
         ncc.load_study(path, saved.cohort)
 
 

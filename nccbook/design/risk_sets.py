@@ -32,7 +32,7 @@ def key_order(keys: KeyArray) -> IntArray:
         return np.argsort(keys, kind="stable")
     return (packed & low).astype(np.int64)
 
-# %% ../../nbs/design/risk_sets.ipynb #7824d01d
+# %% ../../nbs/design/risk_sets.ipynb #86c2150b
 class RiskSets:
     """Who is eligible for each matched set.
 
@@ -149,6 +149,15 @@ class RiskSets:
     def among(self, rows: IntArray) -> RiskSets:
         """The same sets, looking only at some of the people, in the order given."""
         return RiskSets(self.people.take(rows), self.cases, self.widths, self._own_set[rows])
+
+    def by_level(self, level: IntArray, count: int) -> RiskSets:
+        """Each set divided by the people's levels: level l of set s is number `s * count + l`."""
+        sets, own = np.divmod(np.arange(len(self.start) * count), count)
+        people = self.people._replace(stratum=self.people.stratum * count + level)
+        cases = self.cases.take(sets)
+        cases = cases._replace(stratum=cases.stratum * count + own)
+        own_set = np.where(self._own_set >= 0, self._own_set * count + level, -1)
+        return RiskSets(people, cases, self.widths, own_set, self.line)
 
 # %% ../../nbs/design/risk_sets.ipynb #e512614a
 def risk_sets_for(

@@ -101,10 +101,12 @@ class CoxFit(RiskModel):
         competing: str | None,
         strata: tuple[str, ...],
         matched: Study | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         """Read the formulas and the cause, and list the columns that a prediction needs."""
         cohort = weights.cohort
-        self._code, self._formula = cohort.cause_number(cause), Formula(formula, cohort.columns)
+        self._code = cohort.cause_number(cause)
+        self._formula = Formula(formula, cohort.columns if columns is None else columns)
         self.formula, self.cause = self._formula.text, cohort.causes[self._code - 1]
         self._competing = None if competing is None else Formula(competing, cohort.columns)
         if self._competing and len(cohort.causes) == 1:

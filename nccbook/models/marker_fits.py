@@ -145,7 +145,7 @@ class AdjustedCox:
             refits.append(np.where(converged, beta[-1], np.nan))
         return np.array(refits)
 
-# %% ../../nbs/models/marker_fits.ipynb #1be08b33
+# %% ../../nbs/models/marker_fits.ipynb #28893c8b
 class AdjustedClogit:
     """The conditional logistic regression without any marker, among the people in `rows`."""
 
@@ -155,7 +155,7 @@ class AdjustedClogit:
         self._sets = sets = MatchedSets(study, cause, rows)
         members, place = np.unique(sets.row, return_inverse=True)
         self._place = np.searchsorted(rows, sets.row)
-        controls = np.isin(members, sets.row[~sets.case]).astype(float)
+        controls = sets.as_controls(place)
         x, labels = _terms(formula, study.cohort, members, controls, study.design.matching.match)
         x, self._start = x[place] - x.mean(axis=0), np.zeros((0, 1))
         contrasts, kept = within_sets(x, sets.set), []
@@ -173,7 +173,8 @@ class AdjustedClogit:
 
     def _likelihood(self, x: FloatArray) -> ConditionalLikelihood:
         sets = self._sets
-        return ConditionalLikelihood(x, sets.set, sets.case, np.ones((len(sets), len(x))))
+        ones = np.ones((len(sets), len(x)))
+        return ConditionalLikelihood(x, sets.set, sets.case, ones, sets.offset)
 
     def fit(self, markers: FloatArray) -> MarkerFits:
         """The fit of each marker, with its variance from the information."""

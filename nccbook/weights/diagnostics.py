@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['STAR', 'NOTHING_FOUND', 'Diagnosis', 'draw_curves', 'draw_differences', 'draw_weights']
 
-# %% ../../nbs/weights/diagnostics.ipynb #75aee322
+# %% ../../nbs/weights/diagnostics.ipynb #768c76dd
 class Diagnosis(findings.Report, Immutable):
     """How well some weights rebuild their cohort. It comes from `Weights.diagnose`.
 
@@ -60,7 +60,7 @@ class Diagnosis(findings.Report, Immutable):
             counts if population.known else (None,) * 3
         )
         matching = weights.study.design.matching if weights.study else Matching()
-        exact = [name for name in matching.match if name != weights.cohort.clock.event]
+        exact = [name for name in matching.categorical if name != weights.cohort.clock.event]
         self.balance = Balance(weights)
         self._table = check_all(self.balance, exact, matching.continuous, names(columns, "columns"))
         self.advice = (

@@ -63,7 +63,7 @@ def _routes(study: NccStudy, scheme: str) -> tuple[FloatArray, BoolArray]:
     as_case = study.case.astype(float) if scheme == "samuelsen" else study.design.case_share
     return as_case, as_case == 0 if scheme == "zhou" else as_case < 1
 
-# %% ../../nbs/weights/km.ipynb #955d5cbb
+# %% ../../nbs/weights/km.ipynb #29c999d6
 REMEDY = "Use `gam_weights`, or `ignore=` matching factors that do not bear on the outcome."
 WITHOUT_SETS = replace(
     ESTIMATED,
@@ -72,16 +72,17 @@ WITHOUT_SETS = replace(
     in_replicates=HELD_FIXED,
 )
 
-
+# %% ../../nbs/weights/km.ipynb #7ed0b163
 class KmWeights(Weights):
     """Weights from the design of a nested case-control study."""
 
     def __init__(
         self, study: NccStudy, scheme: str, matching: Matching, replicates: int, seed: int | None
     ) -> None:
-        matched, risk_sets = study.matched, study.matched.risk_sets
+        matched, risk_sets = study.matched, study.matched.pools
         if matching != study.design.matching:
-            risk_sets = risk_sets_for(*matching.profiles(study.cohort), *matched.cases[:2])
+            wider = risk_sets_for(*matching.profiles(study.cohort), *matched.cases[:2])
+            risk_sets = matched.levels.pools(wider)
         self._drawn = study.matched.drawn(risk_sets)
         self._sizes = self._drawn if matching.nearest else risk_sets.sizes
         as_control = np.bincount(study.matched.controls.row, minlength=len(study.cohort)) > 0
@@ -147,16 +148,17 @@ class KmWeights(Weights):
     def _place_keys(self) -> KeyArray:
         """A key for each recorded control's place in their set."""
         study, keys = self._study, self.cohort.roster.keys
-        of_set = np.zeros(len(self._drawn), dtype=np.uint64)
+        of_set = np.zeros(len(study.matched.labels), dtype=np.uint64)
         np.add.at(of_set, study.matched.cases.set, keys[study.matched.cases.row])
         return paired_keys(of_set[study.matched.controls.set], keys[study.matched.controls.row])
 
     @cached_property
     def _places(self) -> tuple[IntArray, KeyArray]:
-        """The sets and keys of the controls who were eligible."""
+        """The pools and keys of the controls who were eligible."""
         sets, rows, _ = self._study.matched.controls
-        eligible = self._all_risk_sets.eligible(sets, rows)
-        return sets[eligible], self._place_keys[eligible]
+        pools = self._study.matched.levels.pool(sets, rows)
+        eligible = self._all_risk_sets.eligible(pools, rows)
+        return pools[eligible], self._place_keys[eligible]
 
     @cached_property
     def _own_keys(self) -> KeyArray:
@@ -190,11 +192,13 @@ class KmWeights(Weights):
             "Weights were the inverse of each person's chance of ever being sampled, worked out "
             "from the design (Samuelsen, 1997)."
         ]
+        if name := self._study.design.matching.counter:
+            said.append(f"In each set, each level of {name} counted as a draw of its own.")
         if (self._study.design.case_share[self._study.case] < 1).any():
             said.append(SCHEMES_IN_WORDS[self._scheme])
         return said
 
-# %% ../../nbs/weights/km.ipynb #43379d29
+# %% ../../nbs/weights/km.ipynb #cc895a15
 def _refuse_the_impossible(study: NccStudy, chance: FloatArray) -> None:
     impossible = study.sampled & (chance == 0)
     if impossible.any():
@@ -204,7 +208,7 @@ def _refuse_the_impossible(study: NccStudy, chance: FloatArray) -> None:
             "wider caliper, check the time scale, or use `gam_weights`."
         )
 
-
+# %% ../../nbs/weights/km.ipynb #7d22c814
 @keeps_warnings
 def km_weights(
     study: NccStudy,

@@ -23,7 +23,7 @@ from .sampling_model import warn_if_too_coarse
 # %% auto #0
 __all__ = ['local_average_weights']
 
-# %% ../../nbs/weights/local_average.ipynb #249d17d9
+# %% ../../nbs/weights/local_average.ipynb #91e69578
 def _interval(times: FloatArray, count: Any) -> IntArray:
     """Which of `count` equal intervals each time is in."""
     count = min(whole_number(count, "intervals", least=1), len(times))
@@ -48,7 +48,7 @@ def local_average_weights(
         study: A nested case-control or case-cohort study. Set membership is not needed.
         intervals: How many intervals of exit time or, with late entry, a pair for entry and
             exit. The default is 10, or (3, 4).
-        strata: Columns whose levels divide the cells further.
+        strata: Columns whose levels divide the cells further. Counter-matching always does.
         ignore: Matching factors that you mean to leave out. Any other that is not among `strata`
             is left out with a warning.
         measured: A marker, or several. Anyone who lacks one counts as not sampled.
@@ -62,6 +62,7 @@ def local_average_weights(
     if len(pair) != 2 or (pair[0] != 1 and not cohort.late_entry):
         raise NccError("`intervals` is one number or, with late entry, a pair for entry and exit.")
     columns, matching = names(strata, "strata"), study.design.matching.without(ignore)
+    columns += (matching.counter,) if matching.counter and matching.counter not in columns else ()
     entry = cohort.entry if cohort.late_entry else np.zeros(len(cohort))
     cells = groups_of(study)
     stratum, _ = group_codes(cohort.table(columns))

@@ -92,7 +92,7 @@ def _mostly_numbers(column: pd.Series) -> bool:
     distinct = pd.Series(column.astype(str).unique())
     return len(distinct) > 50 and pd.to_numeric(distinct, errors="coerce").notna().mean() > 0.9
 
-# %% ../../nbs/weights/predictors.ipynb #88299c70
+# %% ../../nbs/weights/predictors.ipynb #99b98d06
 def groups_of(study: Study) -> IntArray:
     """A number for each kind of event that was sampled at a rate of its own, and 0 for the rest."""
     by_cause = study.cohort.clock.event in getattr(study, "strata", ())
@@ -106,7 +106,7 @@ def predictors_of(study: Study, ignore: Any, auxiliary: Any, outcome: bool) -> P
     if flag(outcome, "outcome"):
         times = {cohort.clock.time: cohort.exit}
         times |= {str(cohort.clock.entry): cohort.entry} if cohort.late_entry else {}
-    factors = {name: _factor(cohort.column(name)) for name in matching.match}
+    factors = {name: _factor(cohort.column(name)) for name in matching.categorical}
     near = {name: continuous_factor(cohort, name) for name in matching.continuous}
     more = cohort.table(names(auxiliary, "auxiliary"))
     # Any of these may be the column of entry dates, which is not the time of entry.
