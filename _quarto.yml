@@ -83,8 +83,10 @@ website:
           - nbs/inference/estimates.ipynb
           - nbs/inference/custom.ipynb
           - nbs/inference/comparison.ipynb
+          - nbs/inference/wald.ipynb
+          - nbs/inference/combining.ipynb
+          - nbs/inference/pooling.ipynb
           - nbs/inference/multiplicity.ipynb
-          - nbs/reporting/report.ipynb
       - section: Models
         contents:
           - nbs/models/cox.ipynb
@@ -94,6 +96,9 @@ website:
           - nbs/models/clogit.ipynb
           - nbs/models/members.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/effects.ipynb
+          - nbs/models/subgroups.ipynb
+          - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
           - nbs/models/linear.ipynb
@@ -108,6 +113,7 @@ website:
           - nbs/evaluation/model_based.ipynb
           - nbs/evaluation/calibration.ipynb
           - nbs/evaluation/net_benefit.ipynb
+          - nbs/evaluation/reclassification.ipynb
           - nbs/evaluation/concordance.ipynb
           - nbs/evaluation/folds.ipynb
           - nbs/evaluation/validation.ipynb
@@ -120,6 +126,10 @@ website:
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
+      - section: Reporting
+        contents:
+          - nbs/reporting/baseline.ipynb
+          - nbs/reporting/report.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb
@@ -217,6 +227,8 @@ website:
           - nbs/design/changes.ipynb
           - nbs/models/regression.ipynb
           - nbs/models/fitted.ipynb
+          - nbs/models/contrasts.ipynb
+          - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
           - nbs/models/event_curves.ipynb
           - nbs/models/lifelines_fitter.ipynb
@@ -227,6 +239,8 @@ website:
           - nbs/longitudinal/visit_models.ipynb
           - nbs/inference/curves.ipynb
           - nbs/inference/uncertainty.ipynb
+          - nbs/inference/linear_maps.ipynb
+          - nbs/inference/tested.ipynb
           - nbs/inference/display.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb

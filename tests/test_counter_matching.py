@@ -202,6 +202,33 @@ def test_a_lost_member_leaves_the_offsets_as_they_were_drawn():
         ncc.ncc_study(drawn.cohort, sets=sets, counter_match="instit")
 
 
+def test_subgroups_keep_the_offsets_of_the_draw():
+    study = wilms(controls=3)
+    table, members = study.cohort.data.set_index("id"), study.sets
+    times = table.edrel[members.id[members.case == 1]].set_axis(members.set[members.case == 1])
+    at_risk = {
+        k: (own.to_numpy() >= times.to_numpy()[:, None]).sum(1)
+        for k, own in table.groupby("instit").edrel
+    }
+    members = members.join(table[["instit", "study", "histol"]], on="id")
+    members["o"] = np.log(
+        [at_risk[k][s - 1] for k, s in zip(members.instit, members.set, strict=True)]
+    )
+    with pytest.warns(ncc.DesignWarning, match="counter-matched"):
+        plain = ncc.ncc_study(study.cohort, sets=study.sets)
+    by_hand = ncc.clogit("histol + offset(o)", plain, members=members)
+    found = [fit.subgroups("histol", "study") for fit in (ncc.clogit("histol", study), by_hand)]
+    assert_allclose(*(one.estimate for one in found))
+
+
+def test_an_effect_counts_each_level_as_the_cohort_does():
+    study = wilms()
+    fit, whole = ncc.clogit("instit", study), ncc.cox("instit", study.cohort, ties="breslow")
+    assert_allclose(fit.effect("instit").estimate, whole.effect("instit").estimate)
+    share = np.average(fit.fitted.table.instit == 2, weights=fit.fitted.counts)
+    assert share == pytest.approx((study.cohort.column("instit") == 2).mean(), abs=0.03)
+
+
 def test_scan_report_and_comparison():
     study = wilms(controls=3)
     fit, weights = ncc.clogit("stage + histol", study), ncc.km_weights(study)

@@ -101,11 +101,29 @@ def test_a_missing_value_loses_only_its_own_place(study, members):
     assert_allclose(dropped.summary(), ncc.clogit(FORMULA, fewer, members=members).summary())
 
 
+def test_effects_are_of_the_values_at_each_time(study, members, fit):
+    assert_allclose(fit.effect("load", at=[3], reference=1).estimate, 2 * fit.estimate["load"])
+    table = members.assign(use=np.digitize(members.load, [1, 3]))
+    grouped = ncc.clogit("C(use)", study, members=table).effect("use")
+    cases = table[table.case == 1].use.value_counts().sort_index()
+    assert grouped.paper_rows().cases.tolist() == cases.tolist()
+    straight = ncc.clogit("use", study, members=table).test(["use"])
+    assert grouped.tests.p["trend"] == pytest.approx(straight["p"])
+
+
+def test_a_subgroup_is_the_fit_to_its_own_sets(study, members, fit):
+    found, sex = fit.subgroups("load", "sex").estimate, study.cohort.column("sex")
+    women = members[(sex[members.id] == "F").to_numpy()]
+    theirs = ncc.ncc_study(study.cohort, sets=women, match="sex", case_strata="sex")
+    assert_allclose(found["sex", "F"], ncc.clogit(FORMULA, theirs, members=women).estimate["load"])
+
+
 def test_there_are_no_risks(study, fit):
     new, weights = {"load": 1, "flc": 3, "age": 70}, ncc.km_weights(study)
     for ask in (
         lambda: fit.predict_risk(new, 5),
         lambda: fit.risk(new, 5),
+        lambda: fit.standardized("load", [1, 2], 5, weights=weights),
         lambda: ncc.accuracy(fit, weights, horizon=5),
         lambda: ncc.calibration(fit, weights, horizon=5),
     ):

@@ -26,7 +26,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['SetHazard']
 
-# %% ../../nbs/models/langholz_borgan.ipynb #4268a232
+# %% ../../nbs/models/langholz_borgan.ipynb #785c5d73
 class SetHazard(Hazard):
     """A Cox model of one cause, fitted to the matched sets of the people in `weights`."""
 
@@ -45,10 +45,10 @@ class SetHazard(Hazard):
         absorbed = [
             n for n in (*study.design.matching.match, *strata.columns) if n not in values.varying
         ]
-        matrix = ModelMatrix(
-            formula, table, intercept=False, weights=sets.as_controls(unit), absorbed=absorbed
-        )
+        counts = sets.as_controls(unit)
+        matrix = ModelMatrix(formula, table, intercept=False, weights=counts, absorbed=absorbed)
         Regression.__init__(self, matrix, weights, np.ones(len(table)), centered=True)
+        self.rows = table, np.bincount(unit, sets.case) > 0, counts
         self._members = members = self.own.take(unit)
         self._contrasts = within_sets(members.x, sets.set)[None]
         offsets = [one for one in (members.offset, sets.offset) if one is not None]
