@@ -109,7 +109,8 @@ class CoxFit(RiskModel):
         self._competing = None if competing is None else Formula(competing, cohort.columns)
         if self._competing and len(cohort.causes) == 1:
             raise ModelError("`competing` models the other causes, and this cohort has only one.")
-        read = [*self._formula.variables, *strata, *getattr(self._competing, "variables", ())]
+        own = [name for name in self._formula.variables if name in cohort.columns]
+        read = [*own, *strata, *getattr(self._competing, "variables", ())]
         variables = list(dict.fromkeys([*read, *cohort.clock.entry_columns]))
         self.recipe = Recipe(weights, variables, matched=matched)
 
