@@ -124,7 +124,7 @@ def warn_of_forgotten_factors(study: NccStudy) -> None:
             DesignWarning,
         )
 
-# %% ../../nbs/design/audit.ipynb #415e89fb
+# %% ../../nbs/design/audit.ipynb #8ce820f2
 def warn_of_forgotten_counter_matching(study: NccStudy) -> None:
     """Warn if nearly every set mixes the levels of a column, where many should not."""
     cohort, matched, matching = study.cohort, study.matched, study.design.matching
@@ -147,8 +147,8 @@ def warn_of_forgotten_counter_matching(study: NccStudy) -> None:
         due = np.sum((own**drawn)[drawn > 0])
         if alike < due / 2 and alike - due + alike * np.log(due / max(alike, 1)) < LOG_UNBELIEVABLE:
             warn(
-                f"Only {alike:,} sets have all their members at one level of {name!r}, where about "
-                f"{due:,.0f} would. If they were counter-matched on it, declare that with "
+                f"{alike:,} sets have all their members at one level of {name!r}, where about "
+                f"{due:,.0f} should. If they were counter-matched on it, declare that with "
                 "`counter_match=` in `ncc_study`: every analysis is biased without it.",
                 DesignWarning,
             )

@@ -121,7 +121,8 @@ class ClogitFit(CoxFit):
             yield f"Sets with no control, which add nothing to these ratios: {alone:,}."
         matching = self._study.design.matching
         if self._covariates.varying:
-            yield f"Taken from `members`, at each set's own time: {few(self._covariates.varying, 10)}."
+            timed = few(self._covariates.varying, 10)
+            yield f"Taken from `members`, at each set's own time: {timed}."
         if matching.counter:
             yield f"Offsets allow for the counter-matching on {matching.counter!r}."
         if close := [name for name in matching.continuous if name in self._formula.variables]:
@@ -206,9 +207,9 @@ class ClogitFit(CoxFit):
         """The predictor for these people."""
         if self._covariates.varying:
             raise ModelError(
-                f"This model has {few(self._covariates.varying)} at each set's own time. A risk would "
-                "need it at every time to come, so the model gives none. Fit one on the values at "
-                "entry, or use `dynamic_risk`."
+                f"This model has {few(self._covariates.varying)} at each set's own time. A risk "
+                "would need it at every time to come, so the model gives none. Fit one on the "
+                "values at entry, or use `dynamic_risk`."
             )
         predictor, matching = super().predictor(people, horizon), self._study.design.matching
         predictor.has_influence = False
