@@ -112,7 +112,7 @@ class CoxFit(RiskModel):
         own = [name for name in self._formula.variables if name in cohort.columns]
         read = [*own, *strata, *getattr(self._competing, "variables", ())]
         variables = list(dict.fromkeys([*read, *cohort.clock.entry_columns]))
-        self.recipe = Recipe(weights, variables, matched=matched)
+        self.recipe = Recipe(weights, variables, matched=matched, strata=strata)
 
     @cached_property
     def _other_hazards(self) -> list[Hazard]:
