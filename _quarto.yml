@@ -177,6 +177,7 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
@@ -185,6 +186,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb

@@ -5,6 +5,7 @@ Each job takes the share of the peer's loop to run, and scales the peer's time u
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -77,13 +78,20 @@ give(seconds = now() - start, found = found)
 """
 
 
-def scan(share: float):
-    cohort, adjust = zhou_cohort(14_000, noise=3), ["z", "b", "x0", "x1", "x2"]
-    study, count = ncc.draw_ncc(cohort, controls=1, seed=1, **MATCHING), int(5000 * share)
-    values = np.random.default_rng(3).normal(size=(len(study.ids), 5000))
+def panel(gaps: float = 0.0):
+    """Weights with 5,000 markers, each missing at random for a share of people; and their table."""
+    cohort, rng = zhou_cohort(14_000, noise=3), np.random.default_rng(3)
+    study = ncc.draw_ncc(cohort, controls=1, seed=1, **MATCHING)
+    values = rng.normal(size=(len(study.ids), 5000))
     values += 0.3 * cohort.column("b")[study.ids].to_numpy()[:, None]
+    values[rng.random(values.shape) < gaps] = np.nan
     markers = pd.DataFrame(values, study.ids).add_prefix("protein")
-    weights = ncc.km_weights(study.with_assays(markers.reset_index()))
+    return ncc.km_weights(study.with_assays(markers.reset_index())), markers
+
+
+def scan(share: float):
+    (weights, markers), count = panel(), int(5000 * share)
+    adjust, values = ["z", "b", "x0", "x1", "x2"], markers.to_numpy()
     names, formula = list(markers), " + ".join(adjust)
     seconds, _ = timed(lambda: ncc.scan(names, weights, adjust=formula))  # with design errors
     ours = ncc.scan(names[:count], weights, adjust=formula, se="robust").loc[names[:count]]
@@ -91,7 +99,26 @@ def scan(share: float):
     r = in_r(COXPH_ROBUST, rows=rows, markers=values[:, :count])
     same = agree(ours[["estimate", "se"]], r["found"].reshape(-1, 2), 1e-6, "estimates and errors")
     job = f"5,000 markers on {len(weights):,} people, 5 adjusting covariates"
-    yield Race(job, "coxph(robust = TRUE)", seconds, r["seconds"][0] / share, 20, 100, same)
+    yield Race(job, "coxph(robust = TRUE)", seconds, r["seconds"][0] / share, 100, 200, same)
 
 
-JOBS = [analysis, cox, scan]
+def scan_gaps(share: float):
+    """The peer is the easy case, so a floor of a third means three times as long."""
+    adjust, (weights, markers) = "z + b + x0 + x1 + x2", panel()
+    names = list(markers)[: int(5000 * share)]
+    easy, _ = timed(partial(ncc.scan, names, weights, adjust=adjust), 1)
+    for gaps in (0.02, 0.1):
+        weights, _ = panel(gaps)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ncc.NccWarning)  # that people are left out
+            seconds, ours = timed(
+                partial(ncc.scan, names, weights, adjust=adjust, missing="drop"), 1
+            )
+            fits = [ncc.cox(f"{adjust} + {name}", weights, missing="drop") for name in names[:20]]
+            plain = [fit.summary("design")[["estimate", "se"]].iloc[-1] for fit in fits]
+        same = agree(ours[["estimate", "se"]][:20], plain, 1e-6, "20 fits of cox")
+        job = f"5,000 markers, each missing for {gaps:.0%} of people"
+        yield Race(job, "the same scan with no gaps", seconds, easy, 1 / 3, None, same)
+
+
+JOBS = [analysis, cox, scan, scan_gaps]

@@ -1,6 +1,7 @@
 """A scan gives what one model at a time gives, and explains each marker that it cannot fit."""
 
 import io
+import sys
 import tracemalloc
 
 import joblib
@@ -283,3 +284,63 @@ def test_the_volcano_shows_every_estimate_and_names_as_they_are():
     plt.close(ax.figure)
     with pytest.raises(ncc.DataError, match="family_wise=True"):
         ncc.plot_volcano(table, column="fwer")
+
+
+def gappy_panel():
+    """Scattered gaps of several sizes, and gaps that take a level, the events or the variation."""
+    rng, b, west = np.random.default_rng(3), TABLE["b"], TABLE["site"] == "west"
+    panel = noise(12).add(0.3 * b, axis=0)
+    panel = panel.mask(rng.random(panel.shape) < np.linspace(0.001, 0.4, 12))
+    some, event = rng.random(len(TABLE)) < 0.9, TABLE["event"] == 1
+    awkward = {
+        "no level": b.where(~west),
+        "no events in a level": b.where(~(west & event)),
+        "half the events": b.where(~event | (rng.random(len(TABLE)) < 0.5)),
+        "no events": b.where(~event),
+        "early only": b.where(TABLE["time"] < TABLE["time"].median()),
+        "constant": (0 * b + 0.1).where(some),
+        "collinear": (2 * TABLE["z"]).where(some),
+        "separates": TABLE["event"].where(some),
+        "matched": TABLE["m1"].where(some),
+        "skewed": np.exp(2 * b).where(some),
+        "far": (b + 1e6).where(some),
+        "three people": b[STUDY.ids[:3]],
+        "whole": b,
+    }
+    return panel.assign(**awkward)
+
+
+def with_shared_sets(study):
+    """The study with the sets of tied cases joined, as some programs draw them."""
+    sets = study.sets.join(TABLE[["time", "m1"]].add_prefix("own_"), on="id")
+    cases = sets[sets["case"] == 1].set_index("set")
+    joined = sets["set"].map(cases.groupby(["own_time", "own_m1"]).ngroup())
+    sets = sets.assign(set=joined).sort_values("case").drop_duplicates(["set", "id"], keep="last")
+    return ncc.ncc_study(study.cohort, sets=sets[["set", "id", "case"]], match="m1")
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (ncc.km_weights, {"adjust": "scale(z) + site", "clogit": True, "per_sd": True}),
+        (lambda s: ncc.km_weights(s, scheme="zhou", replicates=48), {"family_wise": True}),
+        (lambda s: ncc.km_weights(with_shared_sets(s)), {"adjust": "z", "clogit": True}),
+        (lambda s: ncc.glm_weights(s).cap(15), {"strata": "site", "ties": "breslow"}),
+        (lambda s: ncc.raked_weights(ncc.km_weights(s), totals="z"), {"adjust": "z * site"}),
+        (lambda s: ncc.km_weights(s).subset("b > -1"), {"adjust": "rcs(z, knots=[-1, 0, 1])"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::nccbook.NccWarning")
+def test_markers_with_gaps_share_their_work_and_keep_their_answers(monkeypatch, make, options):
+    """The plain way builds a model and runs the check among the people who have each marker."""
+    panel, module = gappy_panel(), sys.modules[ncc.scan.__module__]
+    weights, built, build = make(STUDY.with_assays(panel)), [], module.AdjustedCox
+    monkeypatch.setattr(module, "AdjustedCox", lambda *given: built.append(1) or build(*given))
+    quick = ncc.scan(panel, weights, missing="drop", **options)
+    rebuilt = len(built)
+    monkeypatch.setattr(module._Scan, "shares_models", False)
+    monkeypatch.setattr(module.Losses, "doubtful", lambda self, has: has.any(axis=0))
+    plain = ncc.scan(panel, weights, missing="drop", **options)
+    assert plain["note"].str.contains("do not stand").any()
+    assert len(built) - 2 * rebuilt > 0
+    assert_frame_equal(quick, plain, rtol=1e-6, atol=1e-9)

@@ -35,7 +35,7 @@ from nccbook.errors import (
 from ..solvers.arrays import FloatArray, IntArray
 
 # %% auto #0
-__all__ = ['Rows', 'finite', 'Evaluator', 'may_pool']
+__all__ = ['Rows', 'finite', 'Evaluator', 'may_pool', 'same_for_any_part']
 
 # %% ../../nbs/data/evaluator.ipynb #b4821f5c
 _BASES = ("bs", "cr", "cs", "cc", "poly")
@@ -220,6 +220,37 @@ def may_pool(factor: Factor) -> bool:
         or (isinstance(node, ast.Call) and getattr(node.func, "id", "I") not in safe)
         for node in ast.walk(ast.parse(factor.code))
     )
+
+# %% ../../nbs/data/evaluator.ipynb #1f4d6064
+def _is_plain(node: ast.AST) -> bool:
+    if not isinstance(node, ast.Call):
+        arithmetic = ast.BinOp | ast.UnaryOp | ast.Compare | ast.operator | ast.unaryop | ast.cmpop
+        if isinstance(node, arithmetic) and not isinstance(node, ast.MatMult):
+            return all(map(_is_plain, ast.iter_child_nodes(node)))
+        return isinstance(node, ast.Name | ast.Constant)
+    name, given = ast.unparse(node.func), [*node.args, *(one.value for one in node.keywords)]
+    if name == "rcs" and len(given) == 2 and isinstance(given[1], ast.List | ast.Tuple):
+        return all(map(_is_plain, [given[0], *given[1].elts]))
+    if name == "C" and len(given) == 2:
+        reference = ast.unparse(given[1]).startswith(("contr.treatment", "Treatment"))
+        return reference and _is_plain(given[0])
+    function = getattr(np, name[3:], None) if name.startswith("np.") else functions().get(name)
+    by_value = isinstance(function, np.ufunc) and function.signature is None
+    return (by_value or name in ("I", "C", "abs")) and len(given) == 1 and _is_plain(given[0])
+
+
+def same_for_any_part(formula: Formula) -> bool:
+    """Whether a model with a baseline is sure to have the same terms for any part of a table."""
+
+    def is_sure(factor: Factor, alone: bool) -> bool:
+        node = ast.parse(factor.code, mode="eval").body
+        if alone and isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+            rescales = ast.unparse(node.func) in ("scale", "center", "standardize")
+            node = node.args[0] if rescales else node
+        numbers = all(isinstance(formula.constants[name], int | float) for name in factor.takes)
+        return numbers and _is_plain(node)
+
+    return all(is_sure(factor, len(term) == 1) for term in formula.terms for factor in term)
 
 # %% ../../nbs/data/evaluator.ipynb #3d49bb51
 def _as_array(value: Any) -> Any:

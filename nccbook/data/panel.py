@@ -52,9 +52,14 @@ def by_missingness(values: FloatArray, columns: IntArray) -> Iterator[tuple[Bool
     for group in groups.values():
         yield present[:, group[0]], np.array(group)
 
-# %% ../../nbs/data/panel.ipynb #8b429c93
+# %% ../../nbs/data/panel.ipynb #70242533
 def skewness(values: FloatArray) -> FloatArray:
-    """The skewness of each column, or 0 for a constant."""
-    centred = values - values.mean(axis=0)
+    """The skewness of each column without its NaNs, or 0 for a constant."""
+    count, centred = np.full(values.shape[1], len(values)), values - values.mean(axis=0)
+    if np.isnan(centred[0]).any():
+        present = ~np.isnan(values)
+        count, centred = present.sum(axis=0), np.where(present, values, 0)
+        centred -= ratio(centred.sum(axis=0), count, otherwise=0)
+        centred *= present
     centred *= ratio(1.0, np.sqrt(np.einsum("ij,ij->j", centred, centred)), otherwise=0)
-    return np.multiply(np.einsum("ij,ij,ij->j", centred, centred, centred), len(values) ** 0.5)
+    return np.multiply(np.einsum("ij,ij,ij->j", centred, centred, centred), count**0.5)

@@ -50,7 +50,7 @@ def _moments(
                     total[column, i, j] += weights[one, column] * spread[cases[one], i, j]
     return means, total
 
-# %% ../../nbs/solvers/conditional.ipynb #32d7feae
+# %% ../../nbs/solvers/conditional.ipynb #36dc8227
 def within_sets(values: FloatArray, sets: IntArray) -> FloatArray:
     """A block with a row per member, less the mean of each member's set."""
     sizes = np.bincount(sets)
@@ -65,7 +65,7 @@ class ConditionalLikelihood(Likelihood):
         sets: Each member's set, numbered from 0 and in order.
         case: Whether each member is a case.
         weights: A row per set, and a column per fit.
-        offset: A column to add to each member's linear predictor.
+        offset: What to add to each member's linear predictor: one column, or one per fit.
     """
 
     def __init__(
@@ -105,4 +105,6 @@ class ConditionalLikelihood(Likelihood):
     def only(self, columns: BoolArray) -> Self:
         """The same likelihood for some of the columns."""
         x = self.x if len(self.x) == 1 else self.x[columns]
-        return type(self)(x, self._sets, self._case, self.weights[:, columns], self._offset)
+        offset = self._offset
+        offset = offset if offset is None or offset.shape[1] == 1 else offset[:, columns]
+        return type(self)(x, self._sets, self._case, self.weights[:, columns], offset)

@@ -18,7 +18,7 @@ from .gaps import Gap, Totals
 from .weighting import Weighting
 
 # %% auto #0
-__all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
+__all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'gaps_of', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
            'on_the_future', 'findings', 'warn_if_unrepresentative']
 
 # %% ../../nbs/weights/check.ipynb #2e9c57d4
@@ -62,28 +62,33 @@ def divisions(weights: Weighting, columns: tuple[str, ...]) -> Iterator[tuple[st
         if name in named or not (marks_sample or ((size == 0) & (events >= 10)).any()):
             yield name, levels
 
-# %% ../../nbs/weights/check.ipynb #68904612
-def worst_gap(weights: Weighting, question: Question) -> Gap | None:
-    """The clearest way in which the weighted sample is unlike those whom it stands for."""
-    cohort, compared, gaps = weights.cohort, Totals(weights), list[Gap]()
+# %% ../../nbs/weights/check.ipynb #32774cd6
+def gaps_of(weights: Weighting, question: Question, compared: Totals) -> Iterator[Gap]:
+    """The gaps that bear on a question."""
+    cohort = weights.cohort
     causes = range(1, len(cohort.causes) + 1) if question.causes is None else question.causes
     causes = () if weights.traits.ignores_outcome else causes
     parts, whole = list(divisions(weights, question.columns)), np.zeros(len(cohort), dtype=int)
     for cause in causes:
-        gaps += compared.rates(cause, Levels(whole, [""], True), "")
+        yield from compared.rates(cause, Levels(whole, [""], True), "")
         times = np.sort(cohort.follow_up[weights.population.target & (cohort.cause == cause)])
         ends = times[[len(times) // 3, 2 * len(times) // 3]].tolist() if len(times) >= 30 else []
         for low, high in zip([-1, *ends], [*ends, np.inf], strict=True) if ends else ():
             words = f"follow-up is from {max(low, 0):.4g} to {min(high, times[-1]):.4g}"
-            gaps += compared.rates(cause, Levels(whole, [words], True), "", (low, high))
+            yield from compared.rates(cause, Levels(whole, [words], True), "", (low, high))
         for name, levels in parts:
-            gaps += compared.rates(cause, levels, name)
+            yield from compared.rates(cause, levels, name)
     for name, levels in parts:
-        gaps += compared.shares(levels, name)
+        yield from compared.shares(levels, name)
     if not weights.traits.ignores_outcome:
         ended = Levels(np.where(cohort.cause > 0, 0, -1), ["there was an event"], True)
-        gaps += compared.shares(ended, "")
-    return compared.worst(gaps)
+        yield from compared.shares(ended, "")
+
+
+def worst_gap(weights: Weighting, question: Question) -> Gap | None:
+    """The clearest way in which the weighted sample is unlike those whom it stands for."""
+    compared = Totals(weights)
+    return compared.worst(list(gaps_of(weights, question, compared)))
 
 # %% ../../nbs/weights/check.ipynb #6535decd
 def remedy(weights: Weighting, gap: Gap, size: float) -> str:

@@ -18,7 +18,7 @@ from .weighting import Weighting
 # %% auto #0
 __all__ = ['Gap', 'typical_weight', 'chance', 'Totals']
 
-# %% ../../nbs/weights/gaps.ipynb #d52a835c
+# %% ../../nbs/weights/gaps.ipynb #ba71dc9c
 class Gap(NamedTuple):
     """Two totals that the weights should recover alike."""
 
@@ -29,6 +29,7 @@ class Gap(NamedTuple):
     a: FloatArray  # each person's share of each total
     b: FloatArray
     typical: tuple[float, float]  # the weight to expect of someone with a part in each
+    matters: float  # how far the first share must be from the second, as a part of it
 
     def shares(self, rows: IntArray, w: FloatArray) -> tuple[float, float]:
         """How much of each total some weighted rows recover."""
@@ -59,16 +60,21 @@ def chance(weights: Weighting, gap: Gap, scale: float) -> float:
         variance += max(1 - found, 0) * max(own - 1, 0) * (side @ side)
     return float(np.sqrt(variance))
 
-# %% ../../nbs/weights/gaps.ipynb #fc178c93
+# %% ../../nbs/weights/gaps.ipynb #3173da97
 class Totals:
     """The gaps of some weights, in each level of several divisions of the cohort.
+
+    Args:
+        weights: The weights.
+        every: Whether to give the gaps that are too small to matter, as well.
 
     Attributes:
         looked_at: How many comparisons have been made.
     """
 
-    def __init__(self, weights: Weighting) -> None:
+    def __init__(self, weights: Weighting, every: bool = False) -> None:
         population, self._weights, self.looked_at = weights.population, weights, 0
+        self._every = every
         self._rows, self._w = population.rows, population.values
         self._people = (population.target & population.eligible).astype(float)
         self._time = self._people * weights.cohort.follow_up
@@ -92,30 +98,39 @@ class Totals:
         typical = typical_weight(self._w[ended[self._rows] > 0]) or typical_weight(self._w)
         what = f"events{cohort.naming(repr(cohort.causes[cause - 1]))}"
         for k in np.flatnonzero(enough):
-            if abs(found[k] - covered[k]) > (0.1 if levels.words[k] else 0.05) * covered[k]:
+            matters = 0.1 if levels.words[k] else 0.05
+            if self._every or abs(found[k] - covered[k]) > matters * covered[k]:
                 own, usual = levels.codes == k, (typical, typical_weight(self._w))
                 a, b = own * events / count[k], own * time / years[k]
-                yield Gap(what, "person-time", levels.words[k], column, a, b, usual)
+                yield Gap(what, "person-time", levels.words[k], column, a, b, usual, matters)
 
     def shares(self, levels: Levels, column: str) -> Iterator[Gap]:
         """The levels whose share of the people is materially out."""
         count, found = self._both(levels, self._people)
         size, typical = self._people.sum(), typical_weight(self._w)
         share, covered = count / size, self._w @ self._people[self._rows] / size
-        off = np.abs(found / covered - 1) * share > 0.1 * np.sqrt(share * (1 - share))
+        matters = ratio(0.1 * np.sqrt(share * (1 - share)), share, np.inf)
+        off = self._every | (np.abs(found / covered - 1) > matters)
         self.looked_at += len(count)
         for k in np.flatnonzero(off & (count >= 10) & (count < size)):
             a, b = (levels.codes == k) * self._people / count[k], self._people / size
-            yield Gap(f"people where {levels.words[k]}", "people", "", column, a, b, (typical,) * 2)
+            what = f"people where {levels.words[k]}"
+            yield Gap(what, "people", "", column, a, b, (typical, typical), matters[k])
+
+    def recovered(self) -> FloatArray:
+        """The share of the cohort's time that each row stands for."""
+        time = self._time if self._time[self._rows].any() else self._people
+        return self._w * time[self._rows] / time.sum()
+
+    def limit(self) -> float:
+        """How many standard errors are beyond chance."""
+        return NormalDist().inv_cdf(1 - 0.005 / max(self.looked_at, 1))
 
     def worst(self, gaps: Sequence[Gap]) -> Gap | None:
         """The first gap of the whole if it is beyond chance, or else the one furthest beyond."""
         if not gaps:
             return None
-        time = self._time if self._time[self._rows].any() else self._people
-        scale = self._w @ time[self._rows] / time.sum()
-        limit = NormalDist().inv_cdf(1 - 0.005 / self.looked_at)
-        beyond = {}
+        scale, limit, beyond = self.recovered().sum(), self.limit(), {}
         for place, gap in enumerate(gaps):
             top, bottom = gap.shares(self._rows, self._w / scale)
             z = abs(top - bottom) / max(chance(self._weights, gap, scale), 1e-12)
