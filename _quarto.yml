@@ -156,6 +156,7 @@ website:
       - section: Plumbing, numerical
         contents:
           - nbs/solvers/arrays.ipynb
+          - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
           - nbs/solvers/product_limit.ipynb
@@ -169,6 +170,7 @@ website:
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/moments.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
           - nbs/weights/population.ipynb

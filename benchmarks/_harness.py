@@ -1,6 +1,7 @@
 """What the benchmarks share: a clock, a way to call R, the cohort, and a row of results."""
 
 import json
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -85,6 +86,33 @@ def in_r(code: str, **inputs: pd.DataFrame | np.ndarray) -> dict[str, np.ndarray
 def in_new_process(*command: str, **options: Any) -> dict[str, float]:
     """The JSON that a command prints."""
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, **options).stdout)
+
+
+def peak_gigabytes() -> float:
+    status = Path("/proc/self/status")  # unlike getrusage, it does not inherit the parent's peak
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def biobank(n: int) -> ncc.Cohort:
+    """Adults followed for 11 to 15 years, in days. About 1.5% fall ill, and 7% die first."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"age": rng.uniform(40, 70, n), "marker": rng.normal(size=n)})
+    table = table.assign(sex=rng.integers(2, size=n), centre=rng.integers(22, size=n))
+    table["smoker"] = 1 * (rng.random(n) < 0.15)
+    ill = 8e-4 * np.exp(table.eval("0.5 * marker + 0.05 * (age - 55) + 0.5 * smoker"))
+    die = 3e-3 * np.exp(table.eval("0.09 * (age - 55) + 0.4 * sex + 0.7 * smoker"))
+    years = [rng.uniform(11, 15, n), rng.exponential(1 / ill), rng.exponential(1 / die)]
+    years[0] = np.minimum(years[0], rng.exponential(200, n))
+    table["days"] = np.ceil(365.25 * np.min(years, axis=0))
+    table["outcome"] = np.array(["none", "disease", "death"])[np.argmin(years, axis=0)]
+    return ncc.Cohort(table, time="days", event="outcome", censored="none")
+
+
+def biobank_study(cohort: ncc.Cohort) -> ncc.Study:
+    matching = {"match": ["sex", "centre"], "caliper": {"age": 2}}
+    return ncc.draw_ncc(cohort, controls=2, causes="disease", seed=1, **matching)
 
 
 def zhou_cohort(n: int, noise: int = 0) -> ncc.Cohort:

@@ -5,16 +5,14 @@ Each measurement is a new process, which runs this file with the measurement's n
 
 import json
 import os
-import resource
 import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _harness import MATCHING, in_new_process
+from _harness import MATCHING, in_new_process, peak_gigabytes
 
 import nccbook as ncc
 
@@ -42,13 +40,6 @@ def analyse(design: str, n: int, replicates: int = 1000) -> float:
     fit = ncc.cox("z + b", weigh(study, replicates=replicates))
     fit.summary(), ncc.accuracy(fit, horizon=1, fpr=0.05).summary()
     return time.perf_counter() - start
-
-
-def peak_gigabytes() -> float:
-    status = Path("/proc/self/status")  # unlike getrusage, it does not inherit the parent's peak
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def growth() -> pd.DataFrame:

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'sum_by', 'slices', 'frozen', 'ratio',
-           'effective_size', 'independent']
+__all__ = ['FloatArray', 'IntArray', 'BoolArray', 'KeyArray', 'Function', 'kernel', 'lean_kernel', 'given', 'add_rows', 'sum_by',
+           'slices', 'frozen', 'ratio', 'effective_size', 'independent']
 
 # %% ../../nbs/solvers/arrays.ipynb #c9319b84
 FloatArray = NDArray[np.float64]
@@ -24,15 +24,15 @@ BoolArray = NDArray[np.bool_]
 KeyArray = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# %% ../../nbs/solvers/arrays.ipynb #7b69eb59
-def kernel(function: Function) -> Function:
+# %% ../../nbs/solvers/arrays.ipynb #1634c3ee
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a loop over arrays when it is first called. It cannot call another kernel."""
 
     @functools.cache
     def compiled(cache: bool) -> Any:
         import numba
 
-        jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+        jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
         try:
             return jit(cache=cache and function.__module__ != "__main__")(function)
         except RuntimeError:  # there is nowhere to write the cache
@@ -51,19 +51,40 @@ def kernel(function: Function) -> Function:
 
     return cast(Function, call)
 
-# %% ../../nbs/solvers/arrays.ipynb #82381810
-@kernel
-def _add_rows(group: IntArray, values: FloatArray, totals: FloatArray) -> None:
-    for row in range(len(group)):
-        total, value = totals[group[row]], values[row]
-        for column in range(len(value)):
-            total[column] += value[column]
+# %% ../../nbs/solvers/arrays.ipynb #f642ad85
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays."""
+    return kernel(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def given(array: NDArray[Any], dtype: Any = float) -> NDArray[Any]:
+    """An array in the one form that a kernel reads."""
+    view = np.ascontiguousarray(array, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+# %% ../../nbs/solvers/arrays.ipynb #9d0345e3
+@lean_kernel
+def _add_rows(
+    totals: FloatArray, to: IntArray, values: FloatArray, rows: IntArray, sign: float
+) -> None:
+    for step in range(len(to)):
+        target, source = to[step], rows[step]
+        for column in range(values.shape[1]):
+            totals[target, column] += sign * values[source, column]
+
+
+def add_rows(
+    totals: FloatArray, to: IntArray, values: FloatArray, rows: IntArray, sign: float = 1.0
+) -> None:
+    """Add `sign * values[rows[i]]` to `totals[to[i]]`, for each i in turn."""
+    _add_rows(totals, given(to, np.int64), given(values), given(rows, np.int64), sign)
 
 
 def sum_by(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
     """The sum of a block's rows within each group, numbered from 0 to `groups` - 1."""
     totals = np.zeros((groups, values.shape[1]))
-    _add_rows(group, np.ascontiguousarray(values, dtype=float), totals)
+    add_rows(totals, group, values, np.arange(len(group)))
     return totals
 
 # %% ../../nbs/solvers/arrays.ipynb #0ebcd678

@@ -26,7 +26,7 @@ from .weighting import Weighting
 # %% auto #0
 __all__ = ['Described', 'Uncensored']
 
-# %% ../../nbs/weights/uncensored.ipynb #82212173
+# %% ../../nbs/weights/uncensored.ipynb #c77c2e7f
 class Described:
     """The people from whom a curve of censoring is estimated."""
 
@@ -40,13 +40,19 @@ class Described:
             return self.weights.block(multipliers)[places]
         return multipliers.of(self.rows[places])
 
+    def totals(self, multipliers: Multipliers, places: IntArray, ends: IntArray) -> FloatArray:
+        """The same, summed over runs that stop before each of `ends`."""
+        if self.by_sample:
+            return np.add.reduceat(self.block(multipliers, places), np.append(0, ends[:-1]))
+        return multipliers.totals(self.rows[places], ends)
+
     def places(self, rows: IntArray) -> IntArray:
         """Where some rows of the cohort are among them."""
         found = np.zeros(len(self.weights.cohort), dtype=np.int64)
         found[self.rows] = np.arange(len(self.rows))
         return found[rows]
 
-# %% ../../nbs/weights/uncensored.ipynb #14c5a36b
+# %% ../../nbs/weights/uncensored.ipynb #0bc4e800
 class _Curves:
     """G just before some people's own times, from a curve for each level."""
 
@@ -60,13 +66,15 @@ class _Curves:
             own, asked = np.flatnonzero(levels == level), np.flatnonzero(levels[places] == level)
             self._parts.append((own, asked, ProductLimit(time[own], censored[own], until[asked])))
 
-    def _counts(self, multipliers: Multipliers, own: IntArray, part: IntArray) -> FloatArray:
-        return self._described.block(multipliers, own[part])
+    def _totals(
+        self, multipliers: Multipliers, own: IntArray, order: IntArray, ends: IntArray
+    ) -> FloatArray:
+        return self._described.totals(multipliers, own[order], ends)
 
     def __call__(self, multipliers: Multipliers) -> FloatArray:
         found = np.empty((self._size, multipliers.columns))
         for own, asked, curve in self._parts:
-            found[asked] = curve.curve(partial(self._counts, multipliers, own), multipliers.columns)
+            found[asked] = curve.curve(partial(self._totals, multipliers, own))
         return found
 
 # %% ../../nbs/weights/uncensored.ipynb #271b806a
