@@ -7,6 +7,7 @@ import json
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -41,10 +42,8 @@ def steps(n: int) -> dict[str, float]:
     }
     for name, job in jobs.items():
         fit = fitted(weights)  # anew, so that each measure pays for the competing cause's refits
-        timed(name, lambda job=job, fit=fit: job(fit))
-    timed("the cohort's check", lambda: ncc.km_weights(study).check(fit.about.question))
-    timed("KM weights", lambda: ncc.km_weights(study).values)
-    seconds["the cohort's check"] -= seconds.pop("KM weights")
+        timed(name, partial(job, fit))
+    timed("the cohort's check", partial(ncc.km_weights(study).check, fit.about.question))
     seconds |= {"peak_gb": peak_gigabytes()}
 
     def raked():

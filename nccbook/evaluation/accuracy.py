@@ -101,13 +101,16 @@ def scale_of(label: str, is_risk: bool) -> str:
     """The scale on which a measure's interval is formed."""
     return "identity" if label == "scaled_brier" or (label == "cutoff" and not is_risk) else "logit"
 
-# %% ../../nbs/evaluation/accuracy.ipynb #e471f3c0
+# %% ../../nbs/evaluation/accuracy.ipynb #b8352219
 def _measure(scoring: Scoring, measures: Measures, multipliers: Multipliers) -> FloatArray:
     return np.array(list(_found(scoring, measures, multipliers).values()))
 
 
 def _found(scoring: Scoring, measures: Measures, multipliers: Multipliers) -> dict[str, FloatArray]:
     scored = scoring.block(multipliers)
+    if scoring.censoring is not None:  # the censored have no weight, and need no rank
+        known = np.flatnonzero(scoring.censoring.known)
+        scored = Scored._make(part if part is None else part.take(known, axis=0) for part in scored)
     return measures(scored if scoring.is_risk else scored._replace(risk=None))
 
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['Calibration', 'calibration']
 
-# %% ../../nbs/evaluation/calibration.ipynb #7dcdb921
+# %% ../../nbs/evaluation/calibration.ipynb #7c1ba2f9
 class _Recalibration(Likelihood):
     """A logistic regression on an intercept and `x`, which has a column for each replicate."""
 
@@ -61,12 +61,12 @@ def _slope(risk: FloatArray, cases: FloatArray, weights: FloatArray) -> FloatArr
     inside = (risk > 0) & (risk < 1)
     risk, cases, weights = np.where(inside, risk, 0.5), cases * inside, weights * inside
     logit, total = np.log(risk / (1 - risk)), weights.sum(axis=0)
-    centred = logit - ratio((weights * logit).sum(axis=0), total)
-    spread = np.sqrt(ratio((weights * centred**2).sum(axis=0), total))
+    centre = ratio((weights * logit).sum(axis=0), total)
+    spread = np.sqrt(ratio((weights * (logit - centre) ** 2).sum(axis=0), total))
     spread = np.where(spread > 1e-10, spread, np.nan)
-    with np.errstate(all="ignore"):
-        start = np.array([np.log(cases.sum(axis=0) / (total - cases.sum(axis=0))), 0 * total])
-    beta, converged = maximize(_Recalibration(centred / spread, cases, weights), start)
+    model = _Recalibration((logit - centre) / spread, cases, weights)
+    start = np.array([centre.clip(-8, 8), spread.clip(max=3)])  # the risks as they are, or nearly
+    beta, converged = maximize(model, start, model.information(start))
     return np.where(converged, beta[1] / spread, np.nan)
 
 # %% ../../nbs/evaluation/calibration.ipynb #feb4afa3

@@ -12,7 +12,7 @@ from .arrays import FloatArray, lean_kernel
 # %% auto #0
 __all__ = ['exponentiated', 'minus_log']
 
-# %% ../../nbs/solvers/exponential.ipynb #7ac21b6e
+# %% ../../nbs/solvers/exponential.ipynb #a13095bf
 @lean_kernel
 def _exponentiate(values: FloatArray) -> None:
     for place in range(len(values)):
@@ -34,7 +34,7 @@ def _exponentiate(values: FloatArray) -> None:
 
 def exponentiated(block: FloatArray) -> FloatArray:
     """The exponential of a block, which is used up. Below exp(-708) it falls no further."""
-    block = np.ascontiguousarray(block, dtype=float)
+    block = np.asarray(block, dtype=float, order="C")
     _exponentiate(block.reshape(-1))
     return block
 

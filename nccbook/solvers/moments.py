@@ -54,7 +54,7 @@ class Series:
         steps = np.concatenate([[0], np.flatnonzero(np.diff(step)) + 1, places[-1:]])
         return _walk(path, steps, self._terms, _queries(steps, places[first], places[stop]), risks)
 
-# %% ../../nbs/solvers/moments.ipynb #a26726e8
+# %% ../../nbs/solvers/moments.ipynb #b6b6e959
 @kernel
 def _walk(
     path: FloatArray, steps: IntArray, terms: IntArray, asked: IntArray, risks: FloatArray
@@ -79,9 +79,15 @@ def _walk(
                         terms[term - 1, 1],
                         1 / terms[term - 1, 2],
                     )
+                    new, old, factor, moment = (
+                        powers[term],
+                        powers[earlier],
+                        y[cause],
+                        moments[term],
+                    )
                     for b in range(columns):
-                        powers[term, b] = powers[earlier, b] * y[cause, b] * over
-                        moments[term, b] += powers[term, b]
+                        new[b] = power = old[b] * factor[b] * over
+                        moment[b] += power
             while query < len(asked) and asked[query, 0] == end:
                 person, start, sign = asked[query, 1], asked[query, 2], asked[query, 3]
                 for b in range(columns):

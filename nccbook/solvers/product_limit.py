@@ -14,12 +14,12 @@ from .arrays import BoolArray, FloatArray, IntArray
 # %% auto #0
 __all__ = ['ProductLimit']
 
-# %% ../../nbs/solvers/product_limit.ipynb #26d6b47d
+# %% ../../nbs/solvers/product_limit.ipynb #fe768a6a
 class ProductLimit:
     """The curve just before each of some times, none of them later than the last exit."""
 
     def __init__(self, times: FloatArray, counted: BoolArray, before: FloatArray) -> None:
-        self._order = np.lexsort((~counted, -times))
+        self._order = np.lexsort((~counted, -times.clip(max=before.max(initial=0))))
         counted = (counted & (times < before.max(initial=-np.inf)))[self._order]
         still_there = np.searchsorted(-times[self._order], -before, side="right")
         changes = np.flatnonzero(np.diff(counted)) + 1
@@ -32,4 +32,5 @@ class ProductLimit:
         seen = np.cumsum(totals_of(self._order, self._ends), axis=0)
         earliest_first = self._lowering[::-1]
         factors = seen[earliest_first - 1] / seen[earliest_first]
-        return np.cumprod(np.vstack([np.ones_like(seen[0]), factors]), axis=0)[self._passed]
+        curve = np.vstack([np.ones(seen.shape[1]), factors]).cumprod(axis=0, dtype=float)
+        return curve[self._passed]
