@@ -827,6 +827,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'nccbook/evaluation/roc.py')},
             'nccbook.evaluation.scoring': { 'nccbook.evaluation.scoring.Scored': ( 'evaluation/scoring.html#scored',
                                                                                    'nccbook/evaluation/scoring.py'),
+                                            'nccbook.evaluation.scoring.Scored.among': ( 'evaluation/scoring.html#scored.among',
+                                                                                         'nccbook/evaluation/scoring.py'),
                                             'nccbook.evaluation.scoring.Scoring': ( 'evaluation/scoring.html#scoring',
                                                                                     'nccbook/evaluation/scoring.py'),
                                             'nccbook.evaluation.scoring.Scoring.__init__': ( 'evaluation/scoring.html#scoring.__init__',

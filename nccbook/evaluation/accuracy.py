@@ -101,7 +101,7 @@ def scale_of(label: str, is_risk: bool) -> str:
     """The scale on which a measure's interval is formed."""
     return "identity" if label == "scaled_brier" or (label == "cutoff" and not is_risk) else "logit"
 
-# %% ../../nbs/evaluation/accuracy.ipynb #b8352219
+# %% ../../nbs/evaluation/accuracy.ipynb #b9bad6f5
 def _measure(scoring: Scoring, measures: Measures, multipliers: Multipliers) -> FloatArray:
     return np.array(list(_found(scoring, measures, multipliers).values()))
 
@@ -110,7 +110,7 @@ def _found(scoring: Scoring, measures: Measures, multipliers: Multipliers) -> di
     scored = scoring.block(multipliers)
     if scoring.censoring is not None:  # the censored have no weight, and need no rank
         known = np.flatnonzero(scoring.censoring.known)
-        scored = Scored._make(part if part is None else part.take(known, axis=0) for part in scored)
+        scored = scored.among(known)
     return measures(scored if scoring.is_risk else scored._replace(risk=None))
 
 

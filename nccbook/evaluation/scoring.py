@@ -31,7 +31,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['Scored', 'ranks', 'Scoring', 'measure']
 
-# %% ../../nbs/evaluation/scoring.ipynb #2dc8dcbd
+# %% ../../nbs/evaluation/scoring.ipynb #7fd80737
 class Scored(NamedTuple):
     """A block of replicates. `score` and `risk` have a single column if they are fixed."""
 
@@ -39,6 +39,14 @@ class Scored(NamedTuple):
     risk: FloatArray | None
     cases: FloatArray
     non_cases: FloatArray
+
+    def among(self, rows: IntArray) -> Scored:
+        """The same, for some of the people."""
+        risk = None if self.risk is None else self.risk.take(rows, axis=0)
+        score = (
+            self.score.take(rows, axis=0) if risk is None or self.risk is not self.score else risk
+        )
+        return Scored(score, risk, self.cases.take(rows, axis=0), self.non_cases.take(rows, axis=0))
 
 # %% ../../nbs/evaluation/scoring.ipynb #8e3be435
 def ranks(scores: FloatArray) -> IntArray:
