@@ -53,6 +53,7 @@ website:
           - nbs/design/matching.ipynb
           - nbs/design/risk_sets.ipynb
           - nbs/design/draw.ipynb
+          - nbs/design/counter_matching.ipynb
           - nbs/design/declare.ipynb
           - nbs/design/audit.ipynb
           - nbs/design/case_cohort.ipynb
@@ -94,12 +95,15 @@ website:
           - nbs/models/proportional_hazards.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
+          - nbs/models/members.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/prentice.ipynb
           - nbs/models/effects.ipynb
           - nbs/models/subgroups.ipynb
           - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
+          - nbs/models/fine_gray.ipynb
           - nbs/models/linear.ipynb
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
@@ -123,6 +127,7 @@ website:
           - nbs/longitudinal/visits.ipynb
           - nbs/longitudinal/history.ipynb
           - nbs/longitudinal/trajectories.ipynb
+          - nbs/longitudinal/time_varying_cox.ipynb
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
@@ -168,6 +173,7 @@ website:
           - nbs/solvers/smoothing.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
+          - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
@@ -179,6 +185,7 @@ website:
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
           - nbs/weights/uncensored.ipynb
+          - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
           - nbs/models/auxiliaries.ipynb
           - nbs/solvers/tilting.ipynb
@@ -232,6 +239,7 @@ website:
         contents:
           - nbs/design/study.ipynb
           - nbs/design/ncc.ipynb
+          - nbs/design/counter_levels.ipynb
           - nbs/design/layouts.ipynb
           - nbs/design/study_file.ipynb
           - nbs/design/changes.ipynb

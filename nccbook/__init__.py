@@ -8,13 +8,14 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'WeightWarning', 'Weights', 'accuracy', 'assign_plates', 'baseline_table', 'calibration',
            'case_cohort_study', 'case_cohort_weights', 'clogit', 'combine', 'compare', 'compare_designs',
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
-           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'export', 'from_lifelines',
-           'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
-           'load_model', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study',
-           'net_benefit', 'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'raked_weights', 'read_study',
-           'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray', 'export',
+           'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
+           'known_weights', 'linear', 'load_model', 'load_study', 'local_average_weights', 'marker_history',
+           'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool',
+           'read_assays', 'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
+           'scan', 'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #af0a54c4
+# %% ../nbs/namespace.ipynb #d6ee762d
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -55,15 +56,18 @@ from .inference.pooling import pool
 from .longitudinal.dynamic_accuracy import dynamic_accuracy
 from .longitudinal.dynamic_risk import dynamic_risk
 from .longitudinal.history import marker_history
+from .longitudinal.time_varying_cox import time_varying_cox
 from .longitudinal.trajectories import plot_trajectories
 from .longitudinal.visit_weights import visit_weights
 from .models.clogit import clogit
 from .models.correlations import correlations
 from .models.cox import cox
 from .models.cumulative_incidence import cumulative_incidence
+from .models.fine_gray import fine_gray
 from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
+from .models.prentice import prentice
 from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
 from .models.saved_model import load_model
@@ -85,7 +89,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #c59b81a4
+# %% ../nbs/namespace.ipynb #cee0c399
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -125,6 +129,7 @@ _all_ = [
     "dynamic_accuracy",
     "dynamic_risk",
     "estimate",
+    "fine_gray",
     "export",
     "from_lifelines",
     "gam_weights",
@@ -143,6 +148,7 @@ _all_ = [
     "net_benefit",
     "plot_trajectories",
     "plot_volcano",
+    "prentice",
     "pool",
     "read_assays",
     "raked_weights",
@@ -154,6 +160,7 @@ _all_ = [
     "roc",
     "scan",
     "simulate",
+    "time_varying_cox",
     "visit_weights",
 ]
 
