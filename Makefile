@@ -58,7 +58,8 @@ test-site: .venv/with-dev _site/index.html
 	$(ONE_THREAD) $(BIN)/pytest --quiet --tb=short --numprocesses auto --maxprocesses 4 \
 		tests/browser/check_site.py
 
-# The README's example, from a wheel, an sdist and a git URL installed outside the checkout.
+# The README's example, and a laboratory's file to a Word table, from a wheel, an sdist and a git
+# URL installed outside the checkout.
 test-install: .venv/with-dev
 	$(BIN)/pytest --quiet --tb=short tests/install/check_install.py
 

@@ -115,6 +115,15 @@ def test_models_go_side_by_side_only_if_their_people_agree(exported):
     assert [row[4] for row in rows if row[0] == "Q4"] == [printed(r, "Q4") for r in (crude, late)]
 
 
+def test_footnotes_are_true_of_every_line(exported):
+    lags = {f"lag {n}": ncc.cox("x", WEIGHTS.during(n)) for n in (1, 3)}
+    text = str(exported(ncc.combine(lags)))
+    assert "after entry" not in text and f"'{WEIGHTS.name}. Standard errors" in text
+    assert all(f"{len(fit.weights):,} in {name}" in text for name, fit in lags.items())
+    assert "after entry" in str(exported(lags["lag 1"]))
+    assert "by sex, against M." in str(exported(FIT.standardized("sex", ["M", "F"], 5)))
+
+
 def test_each_test_of_interaction_follows_its_subgroups(exported):
     fit = ncc.cox("x + age", WEIGHTS.assign(old=TABLE.age > 60))
     result = fit.subgroups("x", ["sex", "old"])

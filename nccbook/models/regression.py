@@ -213,7 +213,7 @@ class RiskModel(ModelFit, ABC):
             labels.index,
             means,
             over,
-            title=f"{title}, by {column}",
+            title=f"{title}, by {column}" + f", against {asked[0]}" * (len(asked) > 1),
             influence=means.influence if last.has_influence and over is self.weights else None,
             scale=labels["scale"].tolist(),
             null=labels["null"].tolist(),

@@ -117,11 +117,12 @@ def _tex(exhibit: Exhibit) -> Iterator[str]:
     yield from (rf"{{\footnotesize\raggedright {tex(text)}\par}}" for text in exhibit.notes)
     yield r"\end{landscape}" * exhibit.wide
 
-# %% ../../nbs/reporting/markup.ipynb #0133eb42
+# %% ../../nbs/reporting/markup.ipynb #b8dc8bbd
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{array,booktabs,graphicx,iftex,longtable,pdflscape}
-\ifPDFTeX \usepackage[T1]{fontenc} \else \usepackage{fontspec} \fi
+\ifPDFTeX \usepackage[T1]{fontenc} \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\else \usepackage{fontspec} \fi
 \newcolumntype{L}[1]{>{\raggedright\arraybackslash}b{\dimexpr#1\linewidth-2\tabcolsep}}
 \newcolumntype{C}[1]{>{\centering\arraybackslash}b{\dimexpr#1\linewidth-2\tabcolsep}}
 \setlength{\parindent}{0pt} \setlength{\parskip}{2pt} \setlength{\tabcolsep}{3pt}

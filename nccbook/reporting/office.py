@@ -84,11 +84,11 @@ def _word_table(document: Any, exhibit: Exhibit, room: int) -> None:
             if not place:
                 form.left_indent, form.keep_with_next = Pt(10 * depth), not any(texts[1:])
 
-# %% ../../nbs/reporting/office.ipynb #9dc046a3
+# %% ../../nbs/reporting/office.ipynb #7d8ba92e
 def to_docx(exhibits: Sequence[Exhibit]) -> bytes:
     """A Word document."""
     from docx.enum.section import WD_ORIENT
-    from docx.shared import Inches, Mm
+    from docx.shared import Inches, Mm, Pt
 
     document, file = _document(), io.BytesIO()
     for number, exhibit in enumerate(exhibits):
@@ -105,7 +105,7 @@ def to_docx(exhibits: Sequence[Exhibit]) -> bytes:
             fit = min(1, room / shape.width, Mm(down - 60) / shape.height)
             shape.width, shape.height = int(fit * shape.width), int(fit * shape.height)
         for text in exhibit.paragraphs:
-            document.add_paragraph(text)
+            document.add_paragraph(text).paragraph_format.space_before = Pt(10)
         for text in exhibit.notes:
             document.add_paragraph(text, "Table Note")
     document.save(file)
@@ -156,7 +156,7 @@ def _sheet_table(sheet: Any, exhibit: Exhibit) -> None:
         sheet.cell(last + len(exhibit.rows), column + 1).border = Border(bottom=rule)
     sheet.freeze_panes = f"A{last + 1}"
 
-# %% ../../nbs/reporting/office.ipynb #aed00c30
+# %% ../../nbs/reporting/office.ipynb #ed484c0c
 def _sheet_line(sheet: Any, row: int, text: str, widths: Sequence[int]) -> None:
     """Text across the whole table. A merged cell does not grow by itself to fit."""
     _enter(sheet.cell(row, 1), text, vertical="top")
@@ -181,6 +181,7 @@ def to_xlsx(exhibits: Sequence[Exhibit]) -> bytes:
         )
         sheet.sheet_view.showGridLines, sheet.page_setup.fitToHeight = False, 0
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        sheet.page_setup.orientation = "landscape" if exhibit.wide else "portrait"
         for column, width in enumerate(widths, 1):
             sheet.column_dimensions[get_column_letter(column)].width = width
         _sheet_line(sheet, 1, exhibit.title, widths)

@@ -4,6 +4,7 @@ The file's name keeps it out of a plain `pytest`. The three sources share one en
 the dependencies are installed once; nccbook itself is removed between them.
 """
 
+import configparser
 import json
 import os
 import re
@@ -61,9 +62,9 @@ def environment(tmp_path_factory):
 
 @pytest.fixture(scope="module", params=["wheel", "sdist", "git"])
 def python(request, sources, environment):
-    """An interpreter that has nccbook from one source, with the `data` extra alone."""
+    """An interpreter that has nccbook from one source, with the `data` and `export` extras."""
     python = environment / ("Scripts" if os.name == "nt" else "bin") / "python"
-    requirement = f"nccbook[data] @ {sources[request.param]}"
+    requirement = f"nccbook[data,export] @ {sources[request.param]}"
     run(python, "-m", "pip", "install", "--no-compile", requirement, cwd=environment)
     yield python
     run(python, "-m", "pip", "uninstall", "--yes", "nccbook", cwd=environment)
@@ -90,3 +91,16 @@ def test_every_module_ships_with_its_types_and_needs_no_tools(python, environmen
     listing = json.loads(run(python, "-m", "pip", "list", "--format=json", cwd=tmp_path).stdout)
     names = report["modules"] + [item["name"] for item in listing]
     assert not [name for name in names if UNWANTED.fullmatch(name)]
+
+
+def test_the_version_is_that_of_the_settings(python, tmp_path):
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "settings.ini", encoding="utf-8")
+    shown = run(python, "-I", "-c", "import nccbook; print(nccbook.__version__)", cwd=tmp_path)
+    assert shown.stdout.strip() == settings["DEFAULT"]["version"]
+
+
+def test_a_laboratory_file_becomes_a_word_table(python, tmp_path):
+    script = shutil.copy(Path(__file__).with_name("laboratory_to_word.py"), tmp_path)
+    assert "Warning" not in run(python, "-I", script, cwd=tmp_path).stderr
+    assert (tmp_path / "paper.docx").is_file()
