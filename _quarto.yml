@@ -163,6 +163,7 @@ website:
       - section: Plumbing, numerical
         contents:
           - nbs/solvers/arrays.ipynb
+          - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
           - nbs/solvers/product_limit.ipynb
@@ -179,6 +180,7 @@ website:
           - nbs/solvers/markers.ipynb
           - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
