@@ -93,6 +93,7 @@ website:
           - nbs/models/cox.ipynb
           - nbs/models/absolute_risk.ipynb
           - nbs/models/proportional_hazards.ipynb
+          - nbs/models/influence.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/members.ipynb

@@ -245,6 +245,12 @@ class ModelMatrix:
         """The offset for other people, or None if the formula has none."""
         return self._summed_offsets(self._values_for(self.formula.offsets, table), table.index)
 
+    @property
+    def slopes(self) -> list[str]:
+        """The labels of the terms that stand alone, and are the first to read their columns."""
+        alone = [term[0] for term in self.formula.terms if len(term) == 1]
+        return list({factor.reads: factor.label for factor in reversed(alone)}.values())
+
     def groups(self, table: pd.DataFrame) -> dict[Factor, pd.Categorical]:
         """The level of each row, for each factor that is categorical or a flag."""
         found = {}

@@ -19,7 +19,7 @@ from .weighting import Weighting
 
 # %% auto #0
 __all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'gaps_of', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
-           'on_the_future', 'findings', 'warn_if_unrepresentative']
+           'warn_if_barely_reached', 'on_the_future', 'findings', 'warn_if_unrepresentative']
 
 # %% ../../nbs/weights/check.ipynb #2e9c57d4
 class Question(NamedTuple):
@@ -160,6 +160,25 @@ def on_the_ineligible(weights: Weighting, causes: tuple[int, ...]) -> Iterator[s
         yield (
             f"{people(cohort.ids[left_out])} of those described could not have been sampled. They "
             f"hold {time:.1%} of the person-time, so rates and risks come out too high. {way_out}"
+        )
+
+# %% ../../nbs/weights/check.ipynb #4270ca61
+def warn_if_barely_reached(weights: Weighting) -> None:
+    """Warn if much of the person-time is held by people who were very unlikely to be drawn."""
+    cohort, chances, members = weights.cohort, weights.probabilities(), weights.population.members
+    if len(chances) < len(cohort) or not weights.traits.sampled or not weights.population.known:
+        return
+    p, time = chances.to_numpy()[members], cohort.follow_up[members]
+    order = np.argsort(p)
+    least = order[np.cumsum(p[order]) < 5]
+    held, drawn = time[least].sum() / time.sum(), p[cohort.cause[members] == 0].sum()
+    if held > 0.11 and held * drawn > 2.5 * 5:
+        warn(
+            f"The {len(least):,} people least likely to be drawn hold {held:.0%} of the "
+            "person-time, and about 5 of them would be in a sample. So means and accuracy are "
+            "unsteady, and their intervals too narrow. Use `gam_weights`, and match less closely "
+            "in a new study.",
+            InferenceWarning,
         )
 
 # %% ../../nbs/weights/check.ipynb #8d09d56a

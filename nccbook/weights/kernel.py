@@ -109,7 +109,7 @@ class Kernel(Method):
         scaled = [x / self._widths.get(name, default * x.std()) for name, x in varying.items()]
         return KernelFit(np.reshape(scaled, (len(varying), len(selected))).T, selected)
 
-# %% ../../nbs/weights/kernel.ipynb #729fcd5b
+# %% ../../nbs/weights/kernel.ipynb #3b8d98d2
 @keeps_warnings
 def kernel_weights(
     study: Study,
@@ -142,6 +142,12 @@ def kernel_weights(
     used = [*known.factors, *known.continuous]
     words = estimated_by("kernel weights", method.in_words(known), study, used, outcome, measured)
     weights = ModelledWeights(study, model, words, replicates, seed)
+    if weights.traits.too_steady:
+        warn(
+            "So few were sampled in each stratum of these kernel weights that all standard "
+            "errors run low. Use `gam_weights` or `km_weights`, or `ignore=` some matching factors.",
+            WeightWarning,
+        )
     # A risk rests on the events, so its relative standard error is about one over their root.
     short, events = 1 - weights.values.sum() / len(study.cohort), np.count_nonzero(study.case)
     if short > max(0.5 / np.sqrt(events), 0.01) and not model.warned:
