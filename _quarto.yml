@@ -34,6 +34,7 @@ website:
           - nbs/guide/which_weights.ipynb
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
+          - nbs/guide/plate_effects.ipynb
           - nbs/guide/planning.ipynb
           - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb

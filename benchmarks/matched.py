@@ -21,7 +21,7 @@ d <- table("cohort"); s <- table("sets")
 start <- now()
 s <- cbind(s, d[match(s$id, d$id), -1])
 t <- s$time[s$case == 1][match(s$set, s$set[s$case == 1])]
-exits <- split(d$time, paste(d$m1, d$level))
+exits <- split(d$time, paste(d$m1, d$level)); s$n <- NA_real_
 for (cell in names(exits)) {
   rows <- which(paste(s$m1, s$level) == cell)
   s$n[rows] <- length(exits[[cell]]) - findInterval(t[rows], sort(exits[[cell]]), left.open = TRUE)

@@ -179,7 +179,8 @@ def test_declared_again_it_is_the_same_study():
     again = ncc.ncc_study(cohort, sets=drawn.sets.sample(frac=1, random_state=0), **rule)
     lost = ncc.ncc_study(cohort, sampled="s", controls={"1": 3, 2.0: 1}, **rule)
     assert_allclose(*(ncc.clogit("histol", one).estimate for one in (drawn, again)))
-    for one in (again, lost):
+    read = ncc.read_study(drawn.sets, cohort, **rule)
+    for one in (again, lost, read):
         assert_allclose(ncc.km_weights(one).values, ncc.km_weights(drawn).values)
         assert one.describe()[["controls", "short_sets"]].tolist() == [3 * drawn.case.sum(), 0]
         assert "counter-matched on instit" in str(ncc.report(one))

@@ -118,11 +118,26 @@ def test_a_subgroup_is_the_fit_to_its_own_sets(study, members, fit):
     assert_allclose(found["sex", "F"], ncc.clogit(FORMULA, theirs, members=women).estimate["load"])
 
 
-def test_there_are_no_risks(study, fit):
+def test_a_value_at_each_time_modifies_an_effect_through_the_formula(study, members):
+    table = members.assign(late=members.load > 2)
+    with pytest.raises(ncc.ModelError, match="'late' is in `members`.*given="):
+        ncc.clogit(FORMULA, study, members=table).subgroups("flc", ["sex", "late"])
+    fit = ncc.clogit("kappa * late", study, members=table)
+    found = fit.effect("kappa", at=[2], reference=1, given={"late": True}).estimate.item()
+    assert found == pytest.approx(fit.estimate.filter(like="kappa").sum())
+
+
+def test_it_is_exported(fit, tmp_path):
+    ncc.export({"Table 2": fit}, tmp_path / "tables.html")
+    assert f"{np.exp(fit.estimate['load']):.2f}" in (tmp_path / "tables.html").read_text()
+
+
+def test_there_are_no_risks(study, fit, tmp_path):
     new, weights = {"load": 1, "flc": 3, "age": 70}, ncc.km_weights(study)
     for ask in (
         lambda: fit.predict_risk(new, 5),
         lambda: fit.risk(new, 5),
+        lambda: fit.save(tmp_path / "model.json", horizons=[5]),
         lambda: fit.standardized("load", [1, 2], 5, weights=weights),
         lambda: ncc.accuracy(fit, weights, horizon=5),
         lambda: ncc.calibration(fit, weights, horizon=5),

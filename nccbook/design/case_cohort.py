@@ -89,7 +89,11 @@ class CaseCohortStudy(Study):
         marks = {"subcohort": self.subcohort.astype(int)}
         return Saved(CASE_COHORT, Matching(), self.case_strata, self.strata, None, marks)
 
-# %% ../../nbs/design/case_cohort.ipynb #af3eb4e6
+# %% ../../nbs/design/case_cohort.ipynb #dcde3278
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and float(value) == 0
+
+# %% ../../nbs/design/case_cohort.ipynb #51594b0d
 def _subcohort_sizes(
     available: np.ndarray, levels: list[tuple[Any, ...]], fraction: Any, size: Any
 ) -> np.ndarray:
@@ -116,11 +120,7 @@ def _subcohort_sizes(
         sizes[empty] = 1
     return sizes
 
-
-def _is_zero(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and float(value) == 0
-
-
+# %% ../../nbs/design/case_cohort.ipynb #2ee63b7c
 def draw_case_cohort(
     cohort: Cohort,
     *,

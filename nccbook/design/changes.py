@@ -57,7 +57,7 @@ def _moved(before: FloatArray, after: FloatArray) -> FloatArray:
     difference = after - before
     return np.where(np.abs(difference) > 2e-7 * np.abs(before).max(initial=0), difference, 0)
 
-# %% ../../nbs/design/changes.ipynb #97bd1301
+# %% ../../nbs/design/changes.ipynb #70adf8e2
 def _follow_up_changes(then: pd.DataFrame, cohort: Cohort, rows: IntArray) -> dict[str, BoolArray]:
     codes, labels = pd.factorize(then["cause"])
     places = [cause_index(label, cohort.causes) for label in labels]
@@ -77,7 +77,7 @@ def _follow_up_changes(then: pd.DataFrame, cohort: Cohort, rows: IntArray) -> di
         "another cause": (before != 0) & (after != 0) & (before != after),
     }
 
-
+# %% ../../nbs/design/changes.ipynb #02041ab3
 def changes(
     saved: pd.DataFrame, cohort: Cohort, rows: IntArray, factors: dict[str, Any]
 ) -> dict[str, str]:

@@ -54,14 +54,14 @@ def read_sets(cohort: Cohort, sets: Any) -> tuple[Members, pd.Index]:
             )
     return members, pd.Index(labels)
 
-# %% ../../nbs/design/declare.ipynb #0426d79d
+# %% ../../nbs/design/declare.ipynb #813d994d
 def recorded_cases(cohort: Cohort, cases: str, causes: Any) -> BoolArray:
     """Who a 0/1 column says are the cases."""
     case = flags(cohort.column(cases))
     check_causes(cohort, case, causes)
     return case
 
-
+# %% ../../nbs/design/declare.ipynb #f413a55e
 def check_causes(cohort: Cohort, case: BoolArray, causes: Any) -> None:
     """Refuse cases of a cause that was declared to give none."""
     other = case & (cohort.cause > 0) & ~np.isin(cohort.cause, cause_codes(cohort, causes))
@@ -71,7 +71,7 @@ def check_causes(cohort: Cohort, case: BoolArray, causes: Any) -> None:
             "`causes` out to take it from the cases."
         )
 
-
+# %% ../../nbs/design/declare.ipynb #63d8630f
 def _cases_among(cohort: Cohort, sampled: BoolArray, cases: str | None, causes: Any) -> BoolArray:
     if cases is not None:
         case = recorded_cases(cohort, cases, causes)

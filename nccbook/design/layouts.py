@@ -63,7 +63,7 @@ def recognise(table: pd.DataFrame, cohort: Cohort, layout: Any) -> tuple[str, li
         )
     return fits[0], found[fits[0]]
 
-# %% ../../nbs/design/layouts.ipynb #8d36eb4f
+# %% ../../nbs/design/layouts.ipynb #8f2a8e4f
 def _disagree(theirs: pd.Series, ours: pd.Series) -> BoolArray:
     """Where two columns differ. Numbers are not held against labels, which may be their codes."""
     known = theirs.notna().to_numpy() & ours.notna().to_numpy()
@@ -74,7 +74,7 @@ def _disagree(theirs: pd.Series, ours: pd.Series) -> BoolArray:
         return known & (np.array([*map(folded, theirs)]) != np.array([*map(folded, ours)]))
     return np.zeros(len(known), dtype=bool)
 
-
+# %% ../../nbs/design/layouts.ipynb #1cc997d6
 def _by_position(table: pd.DataFrame, cohort: Cohort, own: list[Any], layout: str) -> IntArray:
     places = numbers(table[own[1]]) if layout == "ccwc" else np.arange(1.0, len(table) + 1)
     unusable = ~np.isin(places, np.arange(1, len(cohort) + 1))
@@ -99,7 +99,7 @@ def _by_position(table: pd.DataFrame, cohort: Cohort, own: list[Any], layout: st
             )
     return rows
 
-
+# %% ../../nbs/design/layouts.ipynb #8af19ab4
 def cohort_rows(
     table: pd.DataFrame, cohort: Cohort, own: list[Any], layout: str, id: str | None
 ) -> IntArray:

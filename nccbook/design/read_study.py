@@ -92,12 +92,12 @@ def _sampled_and_cases(layout: str, columns: list[pd.Series]) -> tuple[BoolArray
     case = flags(columns[0])
     return case | flags(columns[1]), case
 
-# %% ../../nbs/design/read_study.ipynb #956816cb
+# %% ../../nbs/design/read_study.ipynb #41e245a4
 def _on_a_line(column: pd.Series) -> FloatArray:
     dates = as_dates(column)
     return durations(column if dates is None else dates - dates.min(), "days")
 
-
+# %% ../../nbs/design/read_study.ipynb #157d1b18
 def _off_the_line(x: FloatArray, y: FloatArray) -> BoolArray:
     """The points that are not on the rising straight line through most of them."""
     low, high = np.argsort(x)[: len(x) // 2], np.argsort(x)[len(x) - len(x) // 2 :]
@@ -108,7 +108,7 @@ def _off_the_line(x: FloatArray, y: FloatArray) -> BoolArray:
     residuals = y - slope * x
     return np.abs(residuals - np.median(residuals)) > 1e-3 * max(np.ptp(y), 1e-3 * np.abs(y).max())
 
-
+# %% ../../nbs/design/read_study.ipynb #2b8b4e35
 def _warn_of_other_times(recorded: pd.Series, cohort: Cohort, cases: IntArray, layout: str) -> None:
     known = recorded.notna().to_numpy()
     if not known.any():
@@ -159,10 +159,18 @@ def _with_unmatched_cases(
     more = pd.DataFrame({"set": added, "id": cohort.ids[rows], "case": True})
     return pd.concat([sets, more], ignore_index=True)
 
-# %% ../../nbs/design/read_study.ipynb #05984b49
-_DESIGN = ("controls", "match", "caliper", "nearest", "causes", "case_strata")
+# %% ../../nbs/design/read_study.ipynb #53059ae8
+_RULES = ("match", "caliper", "nearest", "counter_match")
+_DESIGN = ("controls", *_RULES, "causes", "case_strata")
 
 
+def _matching(cohort: Cohort, design: dict[str, Any]) -> Matching:
+    for name in design:
+        if name not in _DESIGN:
+            raise NccError(f"`{name}` is not part of the design. {nearest_name(name, _DESIGN)}")
+    return declare_matching(cohort, *(design.get(name) for name in _RULES))
+
+# %% ../../nbs/design/read_study.ipynb #e620a101
 @keeps_warnings
 def read_study(
     table: Any, cohort: Cohort, *, layout: str | None = None, id: str | None = None, **design: Any
@@ -179,16 +187,13 @@ def read_study(
             "nccbook". The default is to tell from the columns.
         id: The table's column of ids, if that is not named as in the cohort.
         **design: How the sample was drawn, as for `ncc_study`: `match`, `caliper`, `nearest`,
-            `causes`, `case_strata` and `controls`. Layouts without sets need `controls`.
+            `counter_match`, `causes`, `case_strata` and `controls`. Layouts without sets need
+            `controls`.
     """
     if isinstance(table, Cohort):
         raise NccError("`read_study` takes the sample's table first, and then the cohort.")
     require_cohort(cohort)
-    for name in design:
-        if name not in _DESIGN:
-            raise NccError(f"`{name}` is not part of the design. {nearest_name(name, _DESIGN)}")
-    rules = (design.get(name) for name in ("match", "caliper", "nearest"))
-    matching = declare_matching(cohort, *rules)
+    matching = _matching(cohort, design)
     table = read_table(table) if isinstance(table, str | PathLike) else as_frame(table, "table")
     layout, own = recognise(table, cohort, layout)
     rows = cohort_rows(table, cohort, own, layout, id)

@@ -102,7 +102,17 @@ def _listed(found: dict[str, str]) -> str:
     lines = "".join(f"\n- {what}: {whom}." for what, whom in found.items())
     return f"The cohort has changed since the study was saved.{lines}\n"
 
-# %% ../../nbs/design/saving.ipynb #06e8b612
+# %% ../../nbs/design/saving.ipynb #090dbeb4
+def _warn_of_changes(study: Study, found: dict[str, str]) -> None:
+    note = "The weights will be those of a sample drawn from the cohort as it is now."
+    if "a new event" in found:
+        note += ' New events count as passed over at random; if they were not, use "restore".'
+    warn(_listed(found) + note, DesignWarning)
+    warn_of_late_events(study)
+    if isinstance(study, NccStudy):
+        warn_of_ineligible_members(study)
+
+# %% ../../nbs/design/saving.ipynb #f34e54d0
 @keeps_warnings
 def load_study(path: str | PathLike[str], cohort: Cohort, *, if_changed: str = "raise") -> Study:
     """Open a study that `study.save` wrote, in this release or any earlier one.
@@ -147,11 +157,5 @@ def load_study(path: str | PathLike[str], cohort: Cohort, *, if_changed: str = "
     strata = [factors[f"group:{name}"] for name in saved["design"]["strata"]]
     study = _rebuilt(saved, saved["design"] | {"strata": strata}, cohort, rows)
     if found:
-        note = "The weights will be those of a sample drawn from the cohort as it is now."
-        if "a new event" in found:
-            note += ' New events count as passed over at random; if they were not, use "restore".'
-        warn(_listed(found) + note, DesignWarning)
-        warn_of_late_events(study)
-        if isinstance(study, NccStudy):
-            warn_of_ineligible_members(study)
+        _warn_of_changes(study, found)
     return study

@@ -176,12 +176,12 @@ class Study(Cautioned, ABC):
         facts = {"cases": f"{cases:,}", **rest.facts, "people sampled": f"{sampled:,}"}
         return Description([first, *rest.sentences, last], facts)
 
-# %% ../../nbs/design/study.ipynb #00172d9a
+# %% ../../nbs/design/study.ipynb #4409d68b
 def require_cohort(cohort: Any) -> None:
     """Refuse anything but a `Cohort`, such as the table that it is made from."""
     instance(cohort, "cohort", Cohort, "declare it with `Cohort(data, time=..., event=...)`")
 
-
+# %% ../../nbs/design/study.ipynb #dad3f246
 def cause_codes(cohort: Cohort, causes: Any) -> list[int]:
     """The numbers of the causes that give cases: one, several, or by default all."""
     if causes is None:
@@ -189,7 +189,7 @@ def cause_codes(cohort: Cohort, causes: Any) -> list[int]:
     listed = causes if isinstance(causes, Iterable) and not isinstance(causes, str) else [causes]
     return [cohort.cause_number(cause) for cause in listed]
 
-
+# %% ../../nbs/design/study.ipynb #3f51c389
 def per_stratum(value: Any, levels: list[tuple[Any, ...]], name: str) -> list[Any]:
     """An argument's value for each stratum, where it may be one value or a mapping."""
     if not isinstance(value, Mapping | pd.Series):
@@ -202,7 +202,7 @@ def per_stratum(value: Any, levels: list[tuple[Any, ...]], name: str) -> list[An
         raise DesignError(f"`{name}` has no value for the strata {few(absent)}. Give one for each.")
     return [given[level] for level in levels]
 
-
+# %% ../../nbs/design/study.ipynb #a4317afa
 def warn_if_all_sampled(sampled: BoolArray) -> None:
     """Warn where the table that was declared as the cohort looks like the sample alone."""
     if sampled.all():
@@ -213,12 +213,12 @@ def warn_if_all_sampled(sampled: BoolArray) -> None:
             DesignWarning,
         )
 
-# %% ../../nbs/design/study.ipynb #10933955
+# %% ../../nbs/design/study.ipynb #e449036b
 def share_of(counts: IntArray, shares: Any) -> IntArray:
     """A share of each count, rounded, and at least one unless the share is 0."""
     return np.where(np.asarray(shares) > 0, np.maximum(np.floor(counts * shares + 0.5), 1), 0)
 
-
+# %% ../../nbs/design/study.ipynb #2f6e9dca
 def draw_within(
     cohort: Cohort, pools: IntArray, counts: IntArray, rng: np.random.Generator
 ) -> BoolArray:

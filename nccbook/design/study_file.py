@@ -24,7 +24,7 @@ from ..errors import DataError
 __all__ = ['FORMAT', 'VERSION', 'NESTED', 'CASE_COHORT', 'plain', 'as_text', 'Saved', 'factor_columns', 'contents',
            'write_atomically', 'write_study_file', 'read_study_file']
 
-# %% ../../nbs/design/study_file.ipynb #ca1df1f7
+# %% ../../nbs/design/study_file.ipynb #6cefba0b
 FORMAT, VERSION = "nccbook study", 2
 NESTED, CASE_COHORT = "nested case-control", "case-cohort"
 
@@ -36,19 +36,19 @@ def plain(value: Any) -> int | str:
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return int(value) if whole else str(value)
 
-
+# %% ../../nbs/design/study_file.ipynb #cc00514b
 def as_text(values: Any) -> pd.Index:
     """Ids or levels as text, spelt alike whether they were integers, floats or booleans."""
     codes, distinct = pd.factorize(values)
     texts = np.array([*(str(plain(value)) for value in distinct.tolist()), None], dtype=object)
     return pd.Index(texts[codes], dtype=object)
 
-
+# %% ../../nbs/design/study_file.ipynb #129c186c
 def _version(design: dict[str, Any]) -> int:
     """The earliest format that can hold a design."""
     return 2 if "counter_match" in design else 1
 
-
+# %% ../../nbs/design/study_file.ipynb #4ed3dc13
 def _lines(content: dict[str, Any]) -> Iterator[str]:
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     yield f'{{\n"format": "{FORMAT}",\n"version": {_version(content["design"])}'
