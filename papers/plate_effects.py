@@ -1,7 +1,7 @@
 """What a drift across plates does to matched and weighted analyses, under three layouts.
 
-Each repeat is a new cohort of 5,000, with about 400 cases and a control for each. Two markers have an
-SD of 1. One has a log hazard ratio of 0.5, and the other of 0. The plates' shifts have an SD of 0.7.
+Each repeat is a new cohort of 5,000, with about 400 cases and a control for each. Two markers have
+an SD of 1, and log hazard ratios of 0.5 and 0. The plates' shifts have an SD of 0.7.
 """
 
 import numpy as np
@@ -55,6 +55,11 @@ def readings(true, plate, rng):
     }
 
 
+def as_term(plate, study):
+    """A last plate that holds no case has no coefficient, so it joins the one before."""
+    return plate.clip(upper=plate[study.cohort.ids[study.case]].max())
+
+
 def run(seed):
     rng = np.random.default_rng([seed, 1])
     study = ncc.draw_ncc(cohort_of(rng), seed=seed)
@@ -65,7 +70,8 @@ def run(seed):
         for marker in TRUTH
         for analysis, values in readings(study.cohort.column(marker), plate, rng).items()
     }
-    assays = pd.DataFrame(columns | {f"plate{k}": one for k, one in enumerate(plates.values())})
+    terms = {f"plate{k}": as_term(one, study) for k, one in enumerate(plates.values())}
+    assays = pd.DataFrame(columns | terms)
     weights = ncc.km_weights(study.with_assays(assays.rename_axis("id").reset_index()))
     scanned, results = ncc.scan(list(columns), weights, clogit=True), {}
     for k, layout in enumerate(plates):
