@@ -179,6 +179,7 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
@@ -188,6 +189,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
