@@ -155,6 +155,8 @@ website:
       - section: Evidence
         contents:
           - nbs/evidence/validity.ipynb
+          - nbs/evidence/real_cohorts.ipynb
+          - nbs/evidence/raking.ipynb
           - nbs/evidence/checks.ipynb
           - nbs/evidence/speed.ipynb
       - section: Reference

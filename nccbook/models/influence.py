@@ -63,13 +63,13 @@ def on_a_level(label: str, column: pd.Series, case: np.ndarray) -> str:
         "the event, so its interval may be too narrow. Merge rare levels, or assay more controls."
     )
 
-# %% ../../nbs/models/influence.ipynb #8f43373b
+# %% ../../nbs/models/influence.ipynb #d20e0504
 def doubts(fitted: Fitted, of: Uncertainty) -> Iterator[str]:
     """A warning for each coefficient that a few people hold."""
     if fitted.case.sum() < 30 or not of.has_influence:
         return
     matrix, degrees = fitted.matrix, degrees_of_freedom(of.influence, of.weights)
-    for place in np.flatnonzero(degrees < 50):
+    for place in np.flatnonzero(degrees < 50).tolist():
         label, said = matrix.labels[place], ""
         column = pd.Series(matrix.x[:, place], fitted.table.index)
         if (distinct := column.nunique()) == 2 and of.weights.traits.sampled:

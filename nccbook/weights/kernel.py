@@ -109,7 +109,7 @@ class Kernel(Method):
         scaled = [x / self._widths.get(name, default * x.std()) for name, x in varying.items()]
         return KernelFit(np.reshape(scaled, (len(varying), len(selected))).T, selected)
 
-# %% ../../nbs/weights/kernel.ipynb #3b8d98d2
+# %% ../../nbs/weights/kernel.ipynb #05b4387c
 @keeps_warnings
 def kernel_weights(
     study: Study,
@@ -145,7 +145,7 @@ def kernel_weights(
     if weights.traits.too_steady:
         warn(
             "So few were sampled in each stratum of these kernel weights that all standard "
-            "errors run low. Use `gam_weights` or `km_weights`, or `ignore=` some matching factors.",
+            "errors run low. Use `gam_weights` or `km_weights`, or `ignore=` some factors.",
             WeightWarning,
         )
     # A risk rests on the events, so its relative standard error is about one over their root.
