@@ -64,7 +64,9 @@ def changing(seed, size=SIZE):
 
 def weightings(table, seed):
     """A function for the weights of each design."""
-    cohort, options = declared(table), {"replicates": 64, "seed": seed}
+    proxy = table["x"] + np.random.default_rng([seed, 1]).normal(0, 0.7, len(table))
+    cohort = declared(table.assign(proxy=proxy, high=proxy > 1))
+    options = {"replicates": 64, "seed": seed}
     study = ncc.draw_ncc(cohort, controls=2, match="group", seed=seed)
     km = ncc.km_weights(study, **options)
     return {
@@ -76,6 +78,12 @@ def weightings(table, seed):
         "GLM": partial(ncc.glm_weights, study),
         "kernel": partial(ncc.kernel_weights, study),
         "local average": partial(ncc.local_average_weights, study, intervals=5, strata="group"),
+        "raked": lambda: ncc.raked_weights(
+            km, model=ncc.cox(FORMULA, km, cause=1), markers="x", proxies="proxy"
+        ),
+        "counter-matched": lambda: ncc.km_weights(
+            ncc.draw_ncc(cohort, counter_match="high", seed=seed)
+        ),
         "case-cohort": lambda: ncc.case_cohort_weights(
             ncc.draw_case_cohort(cohort, size=400, strata="group", seed=seed)
         ),
