@@ -347,6 +347,16 @@ def test_effects_and_subgroups_are_the_fits_that_they_stand_for(model, make, x, 
         assert fit.about.methods[0].split(" on ")[0] in " ".join(str(ncc.report(result)).split())
 
 
+@pytest.mark.parametrize(("model", "make", "x", "by"), REFITS.values(), ids=list(REFITS))
+def test_a_table_for_a_paper_has_the_ratio_and_the_cases(model, make, x, by, tmp_path):
+    fit, path = model(make(), f"{x} + C({by})"), tmp_path / "tables.html"
+    results = {"Fit": fit, "Effect": fit.effect(by), "Subgroups": fit.subgroups(x, by)}
+    ncc.export(results, path, se="robust")
+    text = path.read_text(encoding="utf-8")
+    assert text.count(f"{np.exp(fit.estimate.iloc[1]):.2f}") >= 2
+    assert fit.about.ratio in text.lower() and f">{fit.fitted.tally()['cases']}" in text
+
+
 def test_a_column_of_the_visits_defines_no_subgroup():
     with pytest.raises(ncc.ModelError, match="'edema' belongs to the visits"):
         varying(pbc()).subgroups("albumin", "edema")

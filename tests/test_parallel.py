@@ -26,12 +26,35 @@ def simulate(seed):
     return ncc.cox("z", ncc.known_weights(cohort, replicates=16, seed=seed))
 
 
+def further_models():
+    """Each model's coefficients, and the refits that its subgroups make."""
+    table = ncc.simulate.zhou(600, seed=1)
+    table = table.assign(half=table["id"] % 2, high=table["z"] > 0)
+    table["cause"] = np.where(table["event"] == 1, 1, 2 * (table["id"] % 5 == 0))
+    cohort = ncc.Cohort(table, time="time", event="cause", id="id")
+    study = ncc.draw_ncc(cohort, match="half", counter_match="high", causes=1, seed=1)
+    subcohort = ncc.draw_case_cohort(cohort, size=200, seed=1)
+    weights = ncc.case_cohort_weights(subcohort, replicates=150)
+    visits = pd.concat([table.assign(day=0, y=table["b"]), table.assign(day=0.5, y=table["z"])])
+    members = study.sets.merge(table[["id", "b"]]).eval("y = b * (1 + set % 2)")
+    fits = [
+        ncc.prentice("y + z", weights.assign(y=lambda rows: rows["b"]), cause=1),
+        ncc.fine_gray("y + z", weights.assign(y=lambda rows: rows["b"]), cause=1),
+        ncc.time_varying_cox(
+            "y + z", visits, ncc.raked_weights(weights, totals="z"), visit_time="day", cause=1
+        ),
+        ncc.clogit("y + z", study, members=members[["set", "id", "y"]], replicates=150),
+    ]
+    return [one.replicates for fit in fits for one in (fit, fit.subgroups("y", "half"))]
+
+
 def everything():
     weights = make_weights()
     return [
         ncc.accuracy(ncc.cox("z + b", weights), horizon=1).replicates,
         ncc.scan([f"x{i}" for i in range(300)], weights, adjust="z")[["estimate", "se"]],
         ncc.monte_carlo(simulate, repeats=8, seed=1, truth=0.9).summary(),
+        *further_models(),
     ]
 
 
