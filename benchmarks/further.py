@@ -79,10 +79,10 @@ def at_full_size(model: str) -> dict[str, float]:
     sources |= {} if model == "prentice" else {"cohort": ncc.known_weights(cohort, replicates=32)}
     found = {}
     for name, source in sources.items():
-        start = time.perf_counter()
+        start = time.process_time()
         fit = fitted(model, visits, source)
         fit.summary("robust")
-        found[f"{name}_seconds"] = time.perf_counter() - start
+        found[f"{name}_seconds"] = time.process_time() - start
         fit.summary("perturbation")
     return found | {"peak_gb": peak_gigabytes()}
 
