@@ -160,6 +160,6 @@ TRUTH = {"x": BETA, "group": 0.3}
 RISK = {"x": BETA, "risk": 1 - (1 + CEILING * np.expm1(-1)) ** np.exp(BETA)}
 made = partial(Experiment, repeats=200, seed=1, sizes={"cohort": SIZE})
 PRENTICE = made("further_models_prentice", run_prentice, truth=TRUTH)
-FINE_GRAY = made("further_models_fine_gray", run_fine_gray, truth=RISK, repeats=400)
+FINE_GRAY = made("further_models_fine_gray", run_fine_gray, truth=RISK, repeats=300)
 TIME_VARYING = made("further_models_time_varying", run_time_varying, truth={"x": BETA})
 EXPERIMENTS = [PRENTICE, FINE_GRAY, TIME_VARYING]
