@@ -34,6 +34,7 @@ website:
           - nbs/guide/which_weights.ipynb
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
+          - nbs/guide/plate_effects.ipynb
           - nbs/guide/planning.ipynb
           - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
@@ -93,6 +94,7 @@ website:
           - nbs/models/cox.ipynb
           - nbs/models/absolute_risk.ipynb
           - nbs/models/proportional_hazards.ipynb
+          - nbs/models/influence.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/members.ipynb
@@ -178,6 +180,7 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
@@ -187,6 +190,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb

@@ -18,8 +18,8 @@ from .gaps import Gap, Totals
 from .weighting import Weighting
 
 # %% auto #0
-__all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
-           'on_the_future', 'findings', 'warn_if_unrepresentative']
+__all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'gaps_of', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
+           'warn_if_barely_reached', 'on_the_future', 'findings', 'warn_if_unrepresentative']
 
 # %% ../../nbs/weights/check.ipynb #2e9c57d4
 class Question(NamedTuple):
@@ -62,28 +62,33 @@ def divisions(weights: Weighting, columns: tuple[str, ...]) -> Iterator[tuple[st
         if name in named or not (marks_sample or ((size == 0) & (events >= 10)).any()):
             yield name, levels
 
-# %% ../../nbs/weights/check.ipynb #68904612
-def worst_gap(weights: Weighting, question: Question) -> Gap | None:
-    """The clearest way in which the weighted sample is unlike those whom it stands for."""
-    cohort, compared, gaps = weights.cohort, Totals(weights), list[Gap]()
+# %% ../../nbs/weights/check.ipynb #32774cd6
+def gaps_of(weights: Weighting, question: Question, compared: Totals) -> Iterator[Gap]:
+    """The gaps that bear on a question."""
+    cohort = weights.cohort
     causes = range(1, len(cohort.causes) + 1) if question.causes is None else question.causes
     causes = () if weights.traits.ignores_outcome else causes
     parts, whole = list(divisions(weights, question.columns)), np.zeros(len(cohort), dtype=int)
     for cause in causes:
-        gaps += compared.rates(cause, Levels(whole, [""], True), "")
+        yield from compared.rates(cause, Levels(whole, [""], True), "")
         times = np.sort(cohort.follow_up[weights.population.target & (cohort.cause == cause)])
         ends = times[[len(times) // 3, 2 * len(times) // 3]].tolist() if len(times) >= 30 else []
         for low, high in zip([-1, *ends], [*ends, np.inf], strict=True) if ends else ():
             words = f"follow-up is from {max(low, 0):.4g} to {min(high, times[-1]):.4g}"
-            gaps += compared.rates(cause, Levels(whole, [words], True), "", (low, high))
+            yield from compared.rates(cause, Levels(whole, [words], True), "", (low, high))
         for name, levels in parts:
-            gaps += compared.rates(cause, levels, name)
+            yield from compared.rates(cause, levels, name)
     for name, levels in parts:
-        gaps += compared.shares(levels, name)
+        yield from compared.shares(levels, name)
     if not weights.traits.ignores_outcome:
         ended = Levels(np.where(cohort.cause > 0, 0, -1), ["there was an event"], True)
-        gaps += compared.shares(ended, "")
-    return compared.worst(gaps)
+        yield from compared.shares(ended, "")
+
+
+def worst_gap(weights: Weighting, question: Question) -> Gap | None:
+    """The clearest way in which the weighted sample is unlike those whom it stands for."""
+    compared = Totals(weights)
+    return compared.worst(list(gaps_of(weights, question, compared)))
 
 # %% ../../nbs/weights/check.ipynb #6535decd
 def remedy(weights: Weighting, gap: Gap, size: float) -> str:
@@ -155,6 +160,25 @@ def on_the_ineligible(weights: Weighting, causes: tuple[int, ...]) -> Iterator[s
         yield (
             f"{people(cohort.ids[left_out])} of those described could not have been sampled. They "
             f"hold {time:.1%} of the person-time, so rates and risks come out too high. {way_out}"
+        )
+
+# %% ../../nbs/weights/check.ipynb #4270ca61
+def warn_if_barely_reached(weights: Weighting) -> None:
+    """Warn if much of the person-time is held by people who were very unlikely to be drawn."""
+    cohort, chances, members = weights.cohort, weights.probabilities(), weights.population.members
+    if len(chances) < len(cohort) or not weights.traits.sampled or not weights.population.known:
+        return
+    p, time = chances.to_numpy()[members], cohort.follow_up[members]
+    order = np.argsort(p)
+    least = order[np.cumsum(p[order]) < 5]
+    held, drawn = time[least].sum() / time.sum(), p[cohort.cause[members] == 0].sum()
+    if held > 0.11 and held * drawn > 2.5 * 5:
+        warn(
+            f"The {len(least):,} people least likely to be drawn hold {held:.0%} of the "
+            "person-time, and about 5 of them would be in a sample. So means and accuracy are "
+            "unsteady, and their intervals too narrow. Use `gam_weights`, and match less closely "
+            "in a new study.",
+            InferenceWarning,
         )
 
 # %% ../../nbs/weights/check.ipynb #8d09d56a
