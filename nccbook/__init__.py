@@ -10,11 +10,11 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'compare_weights', 'concordance', 'correlations', 'cox', 'cumulative_incidence', 'datasets',
            'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'from_lifelines',
            'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights', 'known_weights', 'linear',
-           'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study', 'net_benefit',
-           'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'raked_weights', 'read_study', 'read_table',
-           'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
+           'load_model', 'load_study', 'local_average_weights', 'marker_history', 'monte_carlo', 'ncc_study',
+           'net_benefit', 'plot_trajectories', 'plot_volcano', 'pool', 'read_assays', 'raked_weights', 'read_study',
+           'read_table', 'reclassification', 'report', 'risk_glm', 'roc', 'scan', 'simulate', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #96a2d3a1
+# %% ../nbs/namespace.ipynb #eb08347c
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -66,6 +66,7 @@ from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
 from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
+from .models.saved_model import load_model
 from .models.scan import scan
 from .models.volcano import plot_volcano
 from .reporting.baseline import baseline_table
@@ -83,7 +84,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #89bdefa1
+# %% ../nbs/namespace.ipynb #3fbd82d3
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -131,6 +132,7 @@ _all_ = [
     "km_weights",
     "known_weights",
     "linear",
+    "load_model",
     "load_study",
     "local_average_weights",
     "marker_history",
