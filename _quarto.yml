@@ -72,6 +72,7 @@ website:
           - nbs/weights/derived.ipynb
           - nbs/models/raking.ipynb
           - nbs/weights/censoring.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb

@@ -60,11 +60,11 @@ def people(size, seed):
 
 
 def visits(table):
-    """A noisy `reading` of the level, at each visit that someone stayed for."""
+    """A noisy `reading` of the level at each planned visit, and whether the visit was `made`."""
     planned = table.merge(pd.DataFrame({"visit": VISITS}), how="cross")
     noise = np.random.default_rng(0).normal(0, 0.5, len(planned))
-    made = planned.assign(reading=planned["level"] + noise).query("entry + visit < exit")
-    return made[["id", "visit", "reading"]]
+    planned = planned.assign(reading=planned["level"] + noise).eval("made = entry + visit < exit")
+    return planned[["id", "visit", "reading", "made"]]
 
 
 def at_risk(entry, exit):
@@ -125,10 +125,10 @@ def accuracy(score, case, cutoff):
 class Truth:
     """What is true of some people, from `start` to `stop` days after their entry."""
 
-    def __init__(self, table, start=0, stop=999):
+    def __init__(self, table, visits, start=0, stop=999):
+        self._given, self.visits, self.start = (table, visits, start, stop), visits, start
         table = table[table["exit"] > table["entry"] + start]
-        last = np.minimum(table["entry"] + stop, DAYS[-1])
-        self.start, self.last = start, last
+        self.last = last = np.minimum(table["entry"] + stop, DAYS[-1])
         self.table = table.assign(
             entry=table["entry"] + start,
             exit=np.minimum(table["exit"], last),
@@ -139,11 +139,8 @@ class Truth:
 
     def where(self, condition):
         """The same, for some of the people."""
-        part = object.__new__(Truth)
-        met = self.table.eval(condition).to_numpy()
-        kept = {k: vars(self)[k][met] for k in ("table", "last", "level", "wait", "case")}
-        vars(part).update(kept, start=self.start)
-        return part
+        table, *rest = self._given
+        return Truth(table.query(condition), *rest)
 
     def cox(self, x=None, cause="relapse", risk_sets=None):
         """The coefficients that the whole cohort gives, and its baseline hazard."""
@@ -160,7 +157,9 @@ class Truth:
     def risks(self, table):
         """Each person's chance of relapse by the horizon, under those models."""
         days = table["entry"].to_numpy()[:, None] + np.arange(HORIZON)
-        own, other = (h[days] * np.exp(terms(table) @ b).to_numpy()[:, None] for b, h in self.hazards)
+        own, other = (
+            h[days] * np.exp(terms(table) @ b).to_numpy()[:, None] for b, h in self.hazards
+        )
         well = np.cumprod(1 - own - other, axis=1) / (1 - own - other)
         return (well * own).sum(axis=1)
 
@@ -213,16 +212,15 @@ class Truth:
             risk_sets[dead] += (DAYS > exit[dead, None]) * observed / observed[exit[dead, None] - 1]
         return self.cox(risk_sets=risk_sets)[0]
 
-    def at_visits(self, made):
-        """The visits in the period, with the days from its start, and who is then a `case`."""
-        rows = made.assign(visit=made["visit"] - self.start).merge(self.table)
-        rows = rows.query("visit >= 0 and entry + visit < exit")
-        wait = rows["day"] - rows["entry"] - rows["visit"]
-        return rows.assign(case=(wait <= HORIZON / 2) & (rows["fate"] == "relapse"))
+    def at_visits(self):
+        """The visits of the period that anyone was well for, and who is then a `case`."""
+        rows = self.visits.assign(visit=self.visits["visit"] - self.start).merge(self.table)
+        rows = rows.assign(wait=rows.eval("day - entry - visit")).query("visit >= 0 and wait > 0")
+        return rows.assign(case=(rows["wait"] <= HORIZON / 2) & (rows["fate"] == "relapse"))
 
-    def time_varying(self, made):
+    def time_varying(self):
         """The coefficient of the latest reading."""
-        rows = self.at_visits(made)
+        rows = self.at_visits().query("made")
         start = rows["entry"] + rows["visit"]
         stop = start.groupby(rows["id"]).shift(-1).fillna(rows["exit"]).astype(int)
         x = terms(rows.assign(level=rows["reading"]))

@@ -6,6 +6,8 @@ Under pytest each estimator meets each kind of weight once, and the three views 
 every cell, in a cohort of any size: `python tests/test_grid.py SIZE SEED [ESTIMATOR ...]`.
 """
 
+import itertools
+import re
 import sys
 import tempfile
 import warnings
@@ -23,15 +25,17 @@ import nccbook as ncc
 
 MODEL, RELAPSE = "log(marker) + age + region", {"cause": "relapse"}
 DROP, BY = {"missing": "drop"}, {"horizon": HORIZON}
+COLUMNS = {"time": "exit", "event": "status", "censored": "none", "entry": "entry", "id": "id"}
 DRAWS = {"replicates": 24}
 LIMIT = 4  # standard errors. The truth is this cohort's own, so chance gives less than one.
+COUNTS_THE_DROPPED = re.compile("They are left out, with|missing assay are left out")  # no excuse
 NEW = pd.DataFrame({"level": [-0.5, 1], "age": [65, 75], "region": ["south", "north"], "entry": 40})
 NEW["marker"] = np.exp(NEW["level"])
 
 VIEWS = {
     "whole": (lambda w: w, Truth),
-    "subset": (lambda w: w.subset("age > 55"), lambda table: Truth(table.query("age > 55"))),
-    "period": (lambda w: w.during(30, 150), lambda table: Truth(table, 30, 150)),
+    "subset": (lambda w: w.subset("age > 55"), lambda *all: Truth(*all).where("age > 55")),
+    "period": (lambda w: w.during(30, 150), lambda *all: Truth(*all, 30, 150)),
 }
 
 
@@ -40,13 +44,14 @@ class World:
 
     def __init__(self, size, seed):
         self.table, self.seed = awkward.people(size, seed), seed
-        self.visits = awkward.visits(self.table)
+        self.planned = awkward.visits(self.table)
+        self.visits = self.planned.query("made")
         self.weights, self.truth, self.study = map(cache, (self.weights, self.truth, self.study))
 
     def cohort(self, without=(), **more):
-        table = self.table.drop(columns=[*awkward.HIDDEN, "used_up", *without]).assign(**more)
-        columns = {"time": "exit", "event": "status", "entry": "entry", "id": "id"}
-        return ncc.Cohort(table, censored="none", **columns)
+        table = self.table.drop(columns=[*awkward.HIDDEN, "used_up", *without])
+        table = table.assign(high=table["proxy"] > 0.5, **more)
+        return ncc.Cohort(table, **COLUMNS)
 
     def study(self, draw=ncc.draw_ncc, used_up=False, **design):
         design = design if draw is not ncc.draw_ncc else {"controls": 2, "match": "region"} | design
@@ -68,33 +73,34 @@ class World:
         return KINDS[kind](self) if view == "whole" else VIEWS[view][0](self.weights(kind, "whole"))
 
     def truth(self, view):
-        truth = VIEWS[view][1](self.table)
-        truth.visits = self.visits
-        return truth
+        return VIEWS[view][1](self.table, self.planned)
 
 
 SOUND = {
     "cohort": lambda s: ncc.known_weights(s.cohort(), **DRAWS),
     "km": lambda s: ncc.km_weights(s.study(), **DRAWS),
     "km, half the cases": lambda s: ncc.km_weights(s.study(case_fraction=0.5), **DRAWS),
-    "glm": lambda s: ncc.glm_weights(s.study(), **DRAWS),
     "gam, assays used up": lambda s: ncc.gam_weights(
         s.study(used_up=True), measured="marker", **DRAWS
     ),
-    "kernel": lambda s: ncc.kernel_weights(s.study(), **DRAWS),
-    "local average": lambda s: ncc.local_average_weights(s.study(), strata="region", **DRAWS),
     "case-cohort": lambda s: ncc.case_cohort_weights(
         s.study(ncc.draw_case_cohort, fraction=0.2, strata="region"), **DRAWS
+    ),
+    "counter-matched": lambda s: ncc.km_weights(
+        s.study(controls=1, match=(), counter_match="high"), **DRAWS
     ),
     "known": World.given,
     "raked": World.raked,
 }
-FAULTY = {
+DOUBTFUL = {
+    "glm": lambda s: ncc.glm_weights(s.study(), **DRAWS),
+    "kernel": lambda s: ncc.kernel_weights(s.study(), **DRAWS),
+    "local average": lambda s: ncc.local_average_weights(s.study(), strata="region", **DRAWS),
     "km, capped": lambda s: s.weights("km", "whole").cap(4),
     "km, assays used up": lambda s: ncc.km_weights(s.study(used_up=True), **DRAWS),
     "km, matching ignored": lambda s: ncc.km_weights(s.study(), ignore="region", **DRAWS),
 }
-KINDS = SOUND | FAULTY
+KINDS = SOUND | DOUBTFUL
 
 
 @cache
@@ -119,16 +125,13 @@ def dynamic(w, world):
     return ncc.dynamic_risk("reading + age + region", world.visits, w, **options)
 
 
-def reloaded(fit):
-    with tempfile.TemporaryDirectory() as folder:
-        fit.save(Path(folder) / "model.json", horizons=HORIZON)
-        return ncc.load_model(Path(folder) / "model.json")
-
-
 def saved(w):
     """A saved model has no errors of its own, so it borrows those of the fit."""
-    own, risks = cox(w).predict_risk(NEW, **BY), reloaded(cox(w)).predict_risk(NEW, **BY)
-    return table_of(own.summary().assign(estimate=risks.estimate), risks.cautions)
+    with tempfile.TemporaryDirectory() as folder:
+        cox(w).save(Path(folder) / "model.json", horizons=HORIZON, entries=[40, 41])
+        model = ncc.load_model(Path(folder) / "model.json")
+    rows = cox(w).risk(NEW, **BY).summary().assign(estimate=model.predict_risk(NEW, **BY))
+    return table_of(rows, cox(w).cautions if "Warnings when" in repr(model) else ())
 
 
 def table_one(w):
@@ -175,7 +178,7 @@ def true_subgroups(t):
 
 
 def true_dynamic(t):
-    rows = t.at_visits(t.visits)
+    rows = t.at_visits()
     x = terms(rows.assign(level=rows["reading"])).rename(columns={"log(marker)": "reading"})
     beta = pd.Series(awkward.logistic(x, rows["case"]), ["Intercept", *x])
     return beta, rows.assign(risk=awkward.expit(beta.iloc[0] + x @ beta.iloc[1:]))
@@ -197,8 +200,8 @@ ESTIMATORS = {
         lambda w, s: ncc.cox("scale(log(marker)) + age + region", w, **RELAPSE, **DROP),
         lambda t: {"scale(log(marker))": t.hazards[0][0].iloc[0] * t.level.std()},
     ),
-    "predict_risk": (
-        lambda w, s: cox(w).predict_risk(NEW, **BY),
+    "risk": (
+        lambda w, s: cox(w).risk(NEW, **BY),
         lambda t: dict(enumerate(t.risks(NEW.assign(entry=NEW["entry"] + t.start)))),
     ),
     "saved model": (
@@ -229,8 +232,28 @@ ESTIMATORS = {
         ),
         lambda t: {"level": t.hazards[0][0].iloc[0]},
     ),
+    "clogit": (
+        lambda w, s: ncc.clogit(
+            "log(marker) + age", w if w.population.conditions else w.study, **DROP, **DRAWS
+        ),
+        lambda t: t.hazards[0][0].iloc[:2],
+    ),
+    "prentice": (
+        lambda w, s: ncc.prentice(MODEL, w, **RELAPSE, **DROP),
+        lambda t: t.hazards[0][0],
+    ),
+    "fine_gray": (
+        lambda w, s: ncc.fine_gray(MODEL, w, **RELAPSE, **DROP),
+        lambda t: t.fine_gray(),
+    ),
+    "time_varying_cox": (
+        lambda w, s: ncc.time_varying_cox(
+            "reading + age + region", s.visits, w, visit_time="visit", **RELAPSE
+        ),
+        lambda t: {"reading": t.time_varying()},
+    ),
     "risk_glm": (lambda w, s: glm(w), lambda t: t.glm),
-    "risk_glm without region": (
+    "risk_glm without terms": (
         lambda w, s: ncc.risk_glm("1", w, **BY, **RELAPSE),
         lambda t: {"Intercept": np.log(t.case.mean() / (1 - t.case.mean()))},
     ),
@@ -244,7 +267,9 @@ ESTIMATORS = {
     ),
     "cumulative_incidence by region": (
         lambda w, s: ncc.cumulative_incidence(w, times=[150], by="region", **RELAPSE),
-        lambda t: {(r, 150): t.where(f"region == '{r}'").curves(150)[1] for r in ("north", "south")},
+        lambda t: {
+            (r, 150): t.where(f"region == '{r}'").curves(150)[1] for r in ("north", "south")
+        },
     ),
     "linear": (
         lambda w, s: ncc.linear("log(marker) ~ age", w, **DROP),
@@ -318,33 +343,45 @@ def judge(world, name, kind, view):
     }
     worst = max(errors, key=lambda label: np.nan_to_num(abs(errors[label]), nan=np.inf))
     distance = f"{worst} is {errors[worst]:+.1f} standard errors from the truth."
-    if cautions := result.attrs["cautions"] if is_table else result.cautions:
+    cautions = result.attrs["cautions"] if is_table else result.cautions
+    if cautions := [text for text in cautions if not COUNTS_THE_DROPPED.search(text)]:
         return "warned", f"{distance} {cautions[0]}"
     return "right" if abs(errors[worst]) < LIMIT else "wrong", distance
 
 
 @pytest.fixture(scope="module")
 def world():
-    return World(8000, seed=0)
+    return World(12_000, seed=0)
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_each_cell_is_right_refused_or_warned(world, name):
-    turns = zip(KINDS, [*VIEWS] * len(KINDS), strict=False)
-    found = {(kind, view): judge(world, name, kind, view) for kind, view in turns}
+@pytest.mark.parametrize(("turn", "name"), list(enumerate(ESTIMATORS)), ids=list(ESTIMATORS))
+def test_each_cell_is_right_refused_or_warned(world, turn, name):
+    cells = [(kind, [*VIEWS][(turn + place) % 3]) for place, kind in enumerate(KINDS)]
+    found = {cell: judge(world, name, *cell) for cell in cells}
     assert not {cell: why for cell, (verdict, why) in found.items() if verdict == "wrong"}
+    assert {verdict for verdict, _ in found.values()} != {"refused"}
+
+
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize("name", ["cox", "risk", "risk_glm", "standardized"])
+def test_a_sound_analysis_needs_no_excuse(world, name, view):
+    found = {kind: judge(world, name, kind, view) for kind in SOUND}
+    assert not {kind: why for kind, (verdict, why) in found.items() if verdict != "right"}
+
+
+def test_the_grid_can_see_a_wrong_answer(world, monkeypatch):
+    def of_the_sample(w, _):
+        return ncc.linear("proxy ~ 1", ncc.Cohort(w.to_frame().reset_index(), **COLUMNS))
+
+    truth = ESTIMATORS["baseline_table"][1]
+    monkeypatch.setitem(ESTIMATORS, "the sample's mean", (of_the_sample, truth))
+    assert judge(world, "the sample's mean", "km", "whole")[0] == "wrong"
 
 
 if __name__ == "__main__":
-    import time
-    whole, counts = World(int(sys.argv[1]), int(sys.argv[2])), Counter()
-    for name in sys.argv[3:] or ESTIMATORS:
-        t0=time.process_time()
-        for kind in KINDS:
-            for view in VIEWS:
-                try: verdict, why = judge(whole, name, kind, view)
-                except Exception as e: verdict,why="crash",repr(e)
-                counts[verdict] += 1
-                print(verdict, name, kind, view, why, sep=" | ", flush=True)
-        print("time",name,time.process_time()-t0)
+    chosen, counts = World(int(sys.argv[1]), int(sys.argv[2])), Counter()
+    for cell in itertools.product(sys.argv[3:] or ESTIMATORS, KINDS, VIEWS):
+        verdict, why = judge(chosen, *cell)
+        counts[verdict] += 1
+        print(verdict, *cell, why, sep=" | ", flush=True)
     print(dict(counts))

@@ -20,11 +20,14 @@ from ..solvers.arrays import IntArray, KeyArray
 # %% auto #0
 __all__ = ['clean_ids', 'require_unique', 'find_ids', 'Roster']
 
-# %% ../../nbs/data/ids.ipynb #2614afcb
+# %% ../../nbs/data/ids.ipynb #690dfe61
 def clean_ids(values: pd.Series | pd.Index, where: str) -> pd.Index:
     """Ids as integers where they are whole numbers, and otherwise as they were."""
     if isinstance(values, pd.MultiIndex):
-        raise DataError(f"The index of {where} has several levels. Name one column with `id=`.")
+        raise DataError(
+            f"The index of {where} has several levels. Make them columns with `reset_index()`, "
+            "and name one with `id=`."
+        )
     ids = pd.Index(np.asarray(values, dtype=None if types.is_numeric_dtype(values) else object))
     blank = [isinstance(id, str) and not id.strip() for id in ids] if ids.dtype.kind == "O" else 0
     missing = np.flatnonzero(ids.isna() | np.array(blank, dtype=bool))

@@ -81,7 +81,7 @@ class Spells:
         length = self.stop - np.nan_to_num(self.start, neginf=0)
         return ratio(length, cohort.follow_up[self.rows], otherwise=1)
 
-# %% ../../nbs/longitudinal/time_varying_cox.ipynb #5759a40e
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #46a6a464
 def require_a_first_visit(weights: Weights, ready: IntArray, visits: Placed, lag: float) -> None:
     """Refuse weights of which only some positions are `ready` with values at the start."""
     cohort = weights.cohort
@@ -89,8 +89,8 @@ def require_a_first_visit(weights: Weights, ready: IntArray, visits: Placed, lag
     if len(unseen := np.setdiff1d(lacking, visits.rows)):
         raise DataError(
             f"There is no visit for {people(cohort.ids[unseen])} of the {len(weights):,} analysed. "
-            "Add their visits. If their assays failed, mark the others in a column of the cohort, "
-            "and name it with `measured=` in `gam_weights`."
+            "Add their visits. If their assays failed, give the cohort a column that is empty for "
+            "them alone, and name it with `measured=` in `gam_weights`."
         )
     if len(lacking):
         first = pd.Series(visits.time).groupby(visits.rows).min()[lacking].max()

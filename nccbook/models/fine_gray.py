@@ -98,7 +98,7 @@ class SubdistributionHazard(Hazard):
         """The model, as a sentence on risks names it."""
         return "a Fine-Gray model"
 
-# %% ../../nbs/models/fine_gray.ipynb #661b47f2
+# %% ../../nbs/models/fine_gray.ipynb #d016071d
 def censoring_curves(
     weights: Weights, cause: int, formula: str | None, strata: Sequence[str], columns: Sequence[str]
 ) -> tuple[Uncensored, list[str]]:
@@ -107,7 +107,7 @@ def censoring_curves(
     terms = [Formula(formula, cohort.columns).text] if formula is not None else []
     formula = " + ".join([*terms, *(f"C(`{name}`)" for name in strata)]) or None
     events = cohort.follow_up[rows][cohort.cause[rows] == cause]
-    if cohort.clock.late or not len(events):
+    if not len(events):
         uncensored, notes = Uncensored(weights, formula), list[str]()
     else:
         uncensored, notes = chosen(weights, float(np.quantile(events, 0.75)), formula, columns)

@@ -19,16 +19,22 @@ from ..weights.weighting import Traits
 # %% auto #0
 __all__ = ['with_sets', 'MatchedSets', 'SetWeights']
 
-# %% ../../nbs/models/matched_sets.ipynb #19db93d5
+# %% ../../nbs/models/matched_sets.ipynb #4ccc1460
 def with_sets(study: Any) -> NccStudy:
     """The study, if it has matched sets."""
     if not isinstance(study, NccStudy):
         remedy = "Use `draw_ncc`, or `ncc_study` with `sets=`. Other designs are analysed by `cox`."
         if isinstance(study, Weights) and isinstance(study.study, NccStudy):
             remedy = "It uses no weights: pass the study itself."
+            if study.population.conditions:
+                remedy += (
+                    " That would analyse all its sets. For a subgroup, use the fit's `subgroups`; "
+                    "for these people or this period, use `cox`."
+                )
+        given = "weights" if isinstance(study, Weights) else f"a {type(study).__name__}"
         raise DesignError(
-            "Conditional logistic regression needs a nested case-control study, not a "
-            f"{type(study).__name__}. {remedy}"
+            f"Conditional logistic regression needs a nested case-control study, not {given}. "
+            f"{remedy}"
         )
     if not study.has_sets:
         raise DesignError(

@@ -85,22 +85,26 @@ def worst_gap(weights: Weighting, question: Question) -> Gap | None:
         gaps += compared.shares(ended, "")
     return compared.worst(gaps)
 
-# %% ../../nbs/weights/check.ipynb #6535decd
+# %% ../../nbs/weights/check.ipynb #cfbb9da9
 def remedy(weights: Weighting, gap: Gap, size: float) -> str:
     """The likely cause of a gap, which is out by the factor `size`, and what to do."""
     original, population, study = weights.design_weights, weights.population, weights.study
-    top, bottom = gap.shares(original.rows, original.values)
-    if abs(top - bottom) < abs(size - 1) * bottom / 2:
-        lowered = (
-            population.values.sum() < original.values[np.isin(original.rows, population.rows)].sum()
-        )
-        by_cap = "The cap takes away too much weight: raise it, or leave it out."
-        by_gaps = (
+    kept = np.isin(original.rows, population.rows)
+    stages = [  # as designed, less those with missing values, and under any cap
+        (original.rows, original.values),
+        (original.rows[kept], original.values[kept]),
+        (population.rows, population.values),
+    ]
+    off = [float(ratio(*gap.shares(*stage), size)) - 1 for stage in stages]
+    by_gaps, by_cap = np.diff(off) * np.sign(size - 1) > min(abs(size - 1), 1) / 4
+    said = ["The cap takes away too much weight: raise it, or leave it out."] * bool(by_cap)
+    if by_gaps and population.dropped:
+        said.append(
             "Those with missing values are unlike the rest. Allow for them by naming the column "
             "with `measured=` in `gam_weights`."
         )
-        if said := [by_cap] * bool(lowered) + [by_gaps] * population.dropped:
-            return " ".join(said)
+    if said:
+        return " ".join(said)
     if study is not None and gap.column and gap.column not in study.design.matching.factors:
         return (
             f"If the sample was matched or stratified on {gap.column!r}, declare that with the "
