@@ -69,7 +69,7 @@ def visits(table):
 
 def at_risk(entry, exit):
     """People by days."""
-    return 1.0 * ((np.asarray(entry)[:, None] < DAYS) & (DAYS <= np.asarray(exit)[:, None]))
+    return 1.0 * ((np.asarray(entry)[:, None] < DAYS) & (np.asarray(exit)[:, None] >= DAYS))
 
 
 def partial_likelihood(x, risk_sets, days, event):
@@ -209,7 +209,7 @@ class Truth:
             ended = np.bincount(exit[own & (table["status"] != "none")] - 1, minlength=len(DAYS))
             observed = size / np.append(1, np.cumprod(1 - ended / size.clip(1))[:-1])
             dead = own & (table["status"] == "death")
-            risk_sets[dead] += (DAYS > exit[dead, None]) * observed / observed[exit[dead, None] - 1]
+            risk_sets[dead] += (exit[dead, None] < DAYS) * observed / observed[exit[dead, None] - 1]
         return self.cox(risk_sets=risk_sets)[0]
 
     def at_visits(self):

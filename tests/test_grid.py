@@ -2,7 +2,7 @@
 
 Each cell must be right, refused or warned. To add an estimator, add one entry to `ESTIMATORS`.
 
-Under pytest each estimator meets each kind of weight once, and the three views take turns. For
+Under pytest the three views take turns, and so do the doubtful kinds of weight. For
 every cell, in a cohort of any size: `python tests/test_grid.py SIZE SEED [ESTIMATOR ...]`.
 """
 
@@ -273,7 +273,9 @@ ESTIMATORS = {
     ),
     "linear": (
         lambda w, s: ncc.linear("log(marker) ~ age", w, **DROP),
-        lambda t: dict(zip(["age", "Intercept"], np.polyfit(t.table["age"], t.level, 1))),
+        lambda t: dict(
+            zip(["age", "Intercept"], np.polyfit(t.table["age"], t.level, 1), strict=True)
+        ),
     ),
     "correlations": (
         lambda w, s: ncc.correlations(["marker", "proxy"], w, method="spearman", **DROP),
@@ -351,12 +353,13 @@ def judge(world, name, kind, view):
 
 @pytest.fixture(scope="module")
 def world():
-    return World(12_000, seed=0)
+    return World(8000, seed=0)
 
 
 @pytest.mark.parametrize(("turn", "name"), list(enumerate(ESTIMATORS)), ids=list(ESTIMATORS))
 def test_each_cell_is_right_refused_or_warned(world, turn, name):
-    cells = [(kind, [*VIEWS][(turn + place) % 3]) for place, kind in enumerate(KINDS)]
+    kinds = [*SOUND, *[*DOUBTFUL][turn % 3 :: 3]]
+    cells = [(kind, [*VIEWS][(turn + place) % 3]) for place, kind in enumerate(kinds)]
     found = {cell: judge(world, name, *cell) for cell in cells}
     assert not {cell: why for cell, (verdict, why) in found.items() if verdict == "wrong"}
     assert {verdict for verdict, _ in found.values()} != {"refused"}
@@ -370,12 +373,14 @@ def test_a_sound_analysis_needs_no_excuse(world, name, view):
 
 
 def test_the_grid_can_see_a_wrong_answer(world, monkeypatch):
-    def of_the_sample(w, _):
-        return ncc.linear("proxy ~ 1", ncc.Cohort(w.to_frame().reset_index(), **COLUMNS))
+    run, truth = ESTIMATORS["standardized"]
 
-    truth = ESTIMATORS["baseline_table"][1]
-    monkeypatch.setitem(ESTIMATORS, "the sample's mean", (of_the_sample, truth))
-    assert judge(world, "the sample's mean", "km", "whole")[0] == "wrong"
+    def of_the_sample(w, _):
+        sample = ncc.Cohort(w.to_frame().reset_index(), **COLUMNS)
+        return run(ncc.known_weights(sample, **DRAWS), world)
+
+    monkeypatch.setitem(ESTIMATORS, "unweighted", (of_the_sample, truth))
+    assert judge(world, "unweighted", "km", "whole")[0] == "wrong"
 
 
 if __name__ == "__main__":

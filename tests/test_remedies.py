@@ -187,7 +187,7 @@ COHORTS = [
 FORMULAS = [
     (
         "Add a column with `weights.assign",
-        lambda values=TABLE.x.to_numpy(): ncc.cox("values", km()),
+        lambda values=TABLE.x.values: ncc.cox("values", km()),
         lambda: ncc.cox("values", km().assign(values=TABLE.x.to_numpy())),
     ),
     (

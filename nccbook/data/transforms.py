@@ -121,7 +121,7 @@ class Groups:
         """The cut points, for a note."""
         return f"the cut point{'s' * (len(self.cuts) > 1)} {_shown(self.cuts)}"
 
-# %% ../../nbs/data/transforms.ipynb #9e214c8b
+# %% ../../nbs/data/transforms.ipynb #93dd3b6f
 def quantiles(x: FloatArray, w: FloatArray, groups: int = 4) -> Groups:
     """Cut points that give each of the `groups` an equal share of the weight."""
     groups = whole_number(groups, "groups", 2)
@@ -129,8 +129,8 @@ def quantiles(x: FloatArray, w: FloatArray, groups: int = 4) -> Groups:
     edges, starts = np.unique(edges, return_index=True)
     if len(edges) < 2:
         raise ModelError(
-            f"Too many people have the value {edges[0]:g} to make groups. Choose a cut point, as "
-            f"in `I(x < {edges[0]:g})`."
+            f"Too many people have the value {edges[0]:zg} to make groups. Choose a cut point, as "
+            f"in `I(x < {edges[0]:zg})`."
         )
     spans = itertools.pairwise([*starts, groups])
     levels = tuple(f"Q{last}" if last == i + 1 else f"Q{i + 1}-{last}" for i, last in spans)

@@ -52,7 +52,7 @@ class Losses:
         if not (np.abs(lost.sum(axis=1) - expected) > 3.5 * np.sqrt(expected + 1)).any():
             return None
         steps = ratio(1 - overall, 1 - ratio(lost, there, 0), 1)
-        return np.cumprod(np.insert(steps, 0, 1, axis=1), axis=1)[:, :-1]
+        return np.insert(steps, 0, 1, axis=1)[:, :-1].cumprod(axis=1, dtype=np.float64)
 
     def bias(self, levels: Levels) -> float:
         """The observed rate over the true one, less 1; or 0 if that is small, or may be chance."""
@@ -62,10 +62,11 @@ class Losses:
             return 0.0
         if (s := self._restoring(codes, len(sizes))) is None:
             return 0.0
-        total = (s[codes, self._bands_then] * self._at_risk).sum(axis=1)
-        usual = ratio(total, self._at_risk.sum(axis=1), 1)
-        counts = s[of_events, self._event_band] / usual[self._nearest]
-        beyond_chance = abs(counts.mean() - 1) > 3 * counts.std() / np.sqrt(len(counts))
+        then, size = s[codes, self._bands_then] * self._at_risk, self._at_risk.sum(axis=1)
+        usual, square = (ratio((then**k).sum(axis=1), size, 1)[self._nearest] for k in (1, 2))
+        counts = s[of_events, self._event_band] / usual
+        variance = max(counts.var(), (square / usual**2).mean() - 1) / len(counts)
+        beyond_chance = abs(counts.mean() - 1) > 3 * np.sqrt(variance)
         bias = float(1 / counts.mean() - 1)
         return bias if beyond_chance and abs(bias) > 0.05 else 0.0
 
