@@ -72,7 +72,7 @@ website:
           - nbs/weights/derived.ipynb
           - nbs/models/raking.ipynb
           - nbs/weights/censoring.ipynb
-          - nbs/weights/losses.ipynb
+          - nbs/weights/dropout.ipynb
           - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
@@ -164,6 +164,7 @@ website:
       - section: Plumbing, numerical
         contents:
           - nbs/solvers/arrays.ipynb
+          - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
           - nbs/solvers/product_limit.ipynb
@@ -178,7 +179,9 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
@@ -186,6 +189,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
