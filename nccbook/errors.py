@@ -115,7 +115,7 @@ def nearest_name(name: object, known: Iterable[Any]) -> str:
         return f"Did you mean {names[close[0]]!r}?"
     return f"The choices are {few(names.values(), 12)}." if names else "There are none."
 
-# %% ../nbs/errors.ipynb #031c2945
+# %% ../nbs/errors.ipynb #9babeb33
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     """An argument that must be one of a few words."""
     if not isinstance(value, str) or value not in choices:
@@ -140,7 +140,7 @@ def number(value: Any, name: str, least: float = -float("inf")) -> float:
         raise NccError(f"`{name}` must be a finite number{bound}, not {value!r}.")
     return float(value)
 
-
+# %% ../nbs/errors.ipynb #1df1a2c4
 def share(value: Any, name: str, *, allow_one: bool = False) -> float:
     """An argument that must lie between 0 and 1."""
     if not (0 < number(value, name) < 1 or (allow_one and value == 1)):
@@ -164,7 +164,7 @@ def instance(value: Any, name: str, kind: type, source: str) -> Any:
         )
     return value
 
-
+# %% ../nbs/errors.ipynb #483a4c6a
 def names(value: Any, name: str) -> tuple[str, ...]:
     """An argument that is one name, several or none."""
     if value is None:

@@ -55,7 +55,7 @@ def _near_any(
         wanted |= near
     return wanted
 
-# %% ../../nbs/longitudinal/landmarks.ipynb #119d964e
+# %% ../../nbs/longitudinal/landmarks.ipynb #d5dc8a42
 class Landmarks:
     """A model's risks and the outcomes, at the visits near each of some times.
 
@@ -101,10 +101,8 @@ class Landmarks:
         self.notes += self._outcome.notes
         fixed = tuple(name for name in columns if name not in sample.visits.own_columns)
         self.question = Question((cause,), fixed)
-        self._near = []
-        for point in at:
-            weight = nearness(sample.visits.time - point, window, kernel, tolerance)
-            self._near.append((np.flatnonzero(weight), weight[weight > 0, None]))
+        near = (nearness(sample.visits.time - point, window, kernel, tolerance) for point in at)
+        self._near = [(np.flatnonzero(weight), weight[weight > 0, None]) for weight in near]
         counted = [self._count(place, point, fit.horizon) for place, point in enumerate(at)]
         self.counts = pd.DataFrame([counts for counts, _ in counted], pd.Index(at, name="at"))
         self.fewest = np.array([fewest for _, fewest in counted])

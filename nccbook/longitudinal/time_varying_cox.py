@@ -185,7 +185,7 @@ class SpellHazard(Regression):
         each = CoxInfluence(self.likelihood(point), self.beta(point)).on_coefficients
         return sum_by(self._person, each, len(self.weights)) @ self.basis.to_original.T
 
-# %% ../../nbs/longitudinal/time_varying_cox.ipynb #6b0b6917
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #425e8bf0
 class TimeVaryingFit(ModelFit):
     """A weighted Cox model on the latest visit's values. Its estimates are log hazard ratios.
 
@@ -213,27 +213,11 @@ class TimeVaryingFit(ModelFit):
         if (weights := without_gaps(weights, spells, missing)) is not given:
             spells = Spells(visits, weights, lag, columns)
         hazard = SpellHazard(parsed, spells, weights, code, strata, ties)
-        within, lagged = (
-            f", stratified by {listed(strata)}" * bool(strata),
-            f", lagged by {lag:g}" * (lag > 0),
-        )
-        specific, used = cohort.naming(self.cause, "for"), f"{len(spells.rows):,} visits"
-        methods = [
-            f"A {'weighted ' * weights.traits.sampled}Cox model{specific} with time-varying "
-            f"covariates was fitted on {formula}{within}, with {ties.capitalize()}'s method for "
-            "ties.",
-            f"The values at each of {used} held from just after it until the next{lagged}.",
-            *["Hazard ratios are cause-specific."] * bool(specific),
-        ]
-        refit = partial(
-            TimeVaryingFit,
-            visits=visits,
-            lag=lag,
-            cause=cause,
-            strata=strata,
-            ties=ties,
-            missing=missing,
-        )
+        within = f", stratified by {listed(strata)}" * bool(strata)
+        lagged, used = f", lagged by {lag:g}" * (lag > 0), f"{len(spells.rows):,} visits"
+        methods = self._methods(weights, f"{formula}{within}", ties, used, lagged)
+        options: dict[str, Any] = dict(cause=cause, strata=strata, ties=ties, missing=missing)
+        refit = partial(TimeVaryingFit, visits=visits, lag=lag, **options)
         self.fitted = Fitted(hazard.matrix, spells.table, hazard.event, hazard.counts, refit)
         self._of_visits = visits.frame.columns.difference(cohort.columns, sort=False)
         counts = f"{hazard.event.sum():,} events, {used}"
@@ -248,6 +232,15 @@ class TimeVaryingFit(ModelFit):
             notes=hazard.matrix.notes,
             about=About(methods, Question((code,), columns), again=partial(refit, self.formula)),
         )
+
+    def _methods(self, weights: Weights, terms: str, ties: str, used: str, lag: str) -> list[str]:
+        specific = weights.cohort.naming(self.cause, "for")
+        return [
+            f"A {'weighted ' * weights.traits.sampled}Cox model{specific} with time-varying "
+            f"covariates was fitted on {terms}, with {ties.capitalize()}'s method for ties.",
+            f"The values at each of {used} held from just after it until the next{lag}.",
+            *["Hazard ratios are cause-specific."] * bool(specific),
+        ]
 
     def subgroups(self, term: str, by: str | Sequence[str]) -> Subgroups:
         """A term's effect, with the model fitted again in each level of some columns.

@@ -61,7 +61,16 @@ def _marker_values(marker: str, sample: WeightedVisits) -> tuple[WeightedVisits,
         )
     return sample, matrix.x[:, 0]
 
-# %% ../../nbs/longitudinal/trajectories.ipynb #e91fb46a
+# %% ../../nbs/longitudinal/trajectories.ipynb #508302c3
+def _mean_paths(
+    sample: WeightedVisits, cell: IntArray, time: FloatArray, values: FloatArray
+) -> tuple[FloatArray, pd.DataFrame]:
+    centres = _means(sample, cell, time, sample.weights.draws.point)[:, 0]
+    compute, about = partial(_means, sample, cell, values), About(question=Question(causes=()))
+    means = Estimates(pd.RangeIndex(len(centres)), compute, sample.weights, about=about)
+    return centres, means.summary()
+
+# %% ../../nbs/longitudinal/trajectories.ipynb #3c731f2c
 def plot_trajectories(
     marker: str,
     visits: Any,
@@ -94,18 +103,13 @@ def plot_trajectories(
     outcome, time = cohort.cause[rows], sample.visits.time
     time = time if align == "entry" else time - cohort.follow_up[rows]
     cell = _cells(outcome, time, min(bins, len(time)))
-    centres = _means(sample, cell, time, weights.draws.point)[:, 0]
-    compute = partial(_means, sample, cell, values)
-    about = About(question=Question(causes=()))
-    means = Estimates(pd.RangeIndex(len(centres)), compute, weights, about=about).summary()
+    centres, means = _mean_paths(sample, cell, time, values)
 
     ax, lots = plotting.axes(ax), Multipliers(cohort.roster.keys, weights.seed, range(1))
     causes = ["Event"] if cohort.causes == (1,) else cohort.causes
     for code in np.unique(outcome):
-        color, members = (
-            plotting.COLORS[code % len(plotting.COLORS)],
-            np.unique(rows[outcome == code]),
-        )
+        color = plotting.COLORS[code % len(plotting.COLORS)]
+        members = np.unique(rows[outcome == code])
         for row in members[np.argsort(lots.of(members)[:, 0])[:lines]]:
             ax.plot(time[rows == row], values[rows == row], color=color, lw=0.6, alpha=0.3)
         own = np.unique(cell[outcome == code])

@@ -130,7 +130,16 @@ class Correlations(Estimates):
             return self._heat_map(ax, **style)
         return super().plot(ax, se=se, level=0.95 if level is None else level, **style)
 
-# %% ../../nbs/models/correlations.ipynb #72513b1a
+# %% ../../nbs/models/correlations.ipynb #408adfb9
+def _varying(weights: Weights, every: pd.Index) -> FloatArray:
+    table = weights.cohort.table(list(every), weights.rows)
+    x = np.column_stack([numbers(table[name]) for name in every])
+    constant = np.ptp(x, axis=0) <= 1e-13 * np.abs(x[0])
+    if constant.any():
+        raise ModelError(f"{few(every[constant])} is the same for everyone analysed. Leave it out.")
+    return x
+
+# %% ../../nbs/models/correlations.ipynb #4cbdab6d
 @keeps_warnings
 def correlations(
     columns: Sequence[str],
@@ -161,11 +170,7 @@ def correlations(
     count = len(columns) * len(against) or len(columns) * (len(columns) - 1) // 2
     within_limit(count * 16, "stored replicate values", "Ask for fewer pairs, with `against=`.")
     weights = complete_cases(weights, list(every), missing)
-    table = weights.cohort.table(list(every), weights.rows)
-    x = np.column_stack([numbers(table[name]) for name in every])
-    constant = np.ptp(x, axis=0) <= 1e-13 * np.abs(x[0])
-    if constant.any():
-        raise ModelError(f"{few(every[constant])} is the same for everyone analysed. Leave it out.")
+    x = _varying(weights, every)
     first, second = np.triu_indices(len(columns), 1)
     if against:
         first, second = np.divmod(np.arange(count), len(against))

@@ -32,7 +32,7 @@ from ..weights.known import as_weights
 # %% auto #0
 __all__ = ['CoxFit', 'cox']
 
-# %% ../../nbs/models/cox.ipynb #a1f17f1f
+# %% ../../nbs/models/cox.ipynb #48308391
 class CoxFit(RiskModel):
     """A weighted Cox model. Its estimates are log hazard ratios.
 
@@ -60,36 +60,31 @@ class CoxFit(RiskModel):
             self._formula, weights, self._code, self._strata.codes, ties, strata
         )
         within = f", stratified by {listed(strata)}" * bool(strata)
-        model, specific = (
-            f"{'weighted ' * weights.traits.sampled}Cox model",
-            cohort.naming(self.cause, "for"),
-        )
-        methods = [
-            f"A {model}{specific} was fitted on {formula}{within}, with {ties.capitalize()}'s "
-            "method for ties."
-        ]
-        methods += ["Hazard ratios are cause-specific."] * bool(specific)
+        methods, events = self._methods(weights, f"{formula}{within}"), len(hazard.timeline.events)
         others = self._competing.text if self._competing else None
         options: Any = {"competing": others, "strata": strata, "ties": ties, "missing": missing}
         refit = partial(CoxFit, cause=cause, **options)
-        self.fitted, again = (
-            Fitted(hazard.matrix, *hazard.rows, refit),
-            partial(refit, self.formula),
-        )
+        self.fitted = Fitted(hazard.matrix, *hazard.rows, refit)
+        again = partial(refit, self.formula)
         super().__init__(
             hazard.matrix.labels,
             hazard.coefficients,
             weights,
-            title=(
-                f"Cox model{cohort.naming(self.cause)}{within}: {len(hazard.timeline.events):,} "
-                "events"
-            ),
+            title=f"Cox model{cohort.naming(self.cause)}{within}: {events:,} events",
             influence=hazard.influence_on_coefficients,
             null=0.0,
             ratio="hazard ratio",
             notes=hazard.matrix.notes,
             about=About(methods, Question((self._code,), columns), again=again),
         )
+
+    def _methods(self, weights: Weights, terms: str) -> list[str]:
+        specific = weights.cohort.naming(self.cause, "for")
+        said = (
+            f"A {'weighted ' * weights.traits.sampled}Cox model{specific} was fitted on {terms}, "
+            f"with {self._ties.capitalize()}'s method for ties."
+        )
+        return [said, *["Hazard ratios are cause-specific."] * bool(specific)]
 
     def _declare(
         self,

@@ -174,7 +174,7 @@ def _warn_of_losses(weights: Weights, counted: BoolArray, by: Sequence[str]) -> 
             )
             return
 
-# %% ../../nbs/models/event_curves.ipynb #7831a86e
+# %% ../../nbs/models/event_curves.ipynb #6fc870c6
 def _labels(groups: _Groups, levels: list[tuple[Any, ...]], by: Sequence[str]) -> pd.Index:
     times = pd.Index(np.concatenate([group.times for group in groups.groups]), name="time")
     if not by:
@@ -182,7 +182,7 @@ def _labels(groups: _Groups, levels: list[tuple[Any, ...]], by: Sequence[str]) -
     table = pd.DataFrame(levels).take(groups.group_of)
     return pd.MultiIndex.from_arrays([*(table[i] for i in table), times], names=[*by, "time"])
 
-
+# %% ../../nbs/models/event_curves.ipynb #eb0f0756
 def _group_codes(weights: Weights, by: Sequence[str]) -> tuple[IntArray, list[tuple[Any, ...]]]:
     codes, levels = group_codes(weights.cohort.table(by, weights.rows))
     if len(levels) > MOST_GROUPS:
@@ -192,7 +192,17 @@ def _group_codes(weights: Weights, by: Sequence[str]) -> tuple[IntArray, list[tu
         )
     return codes, levels
 
-# %% ../../nbs/models/event_curves.ipynb #6c5cda9b
+# %% ../../nbs/models/event_curves.ipynb #b69a91b4
+def _notes(groups: list[_Group], late_entry: bool, times: Any, start: float | None) -> list[str]:
+    notes = []
+    if times is not None and not all(group.begun for group in groups):
+        notes.append("Before a first event an interval has no width, which is not certainty.")
+    if start is not None or late_entry:
+        since = "its group's first entry" if start is None else f"{start:g}"
+        notes.append(f"Each curve is for someone who is free of the event at {since}.")
+    return notes
+
+# %% ../../nbs/models/event_curves.ipynb #0b74e983
 class EventCurve(Curve):
     """A probability over time, labelled by time, or by group and time."""
 
@@ -210,7 +220,7 @@ class EventCurve(Curve):
         notes: Sequence[str] = (),
     ) -> None:
         cohort, by = weights.cohort, names(by, "by")
-        weights, own = complete_cases(weights, by, missing), []
+        weights = complete_cases(weights, by, missing)
         codes, levels = _group_codes(weights, by)
         points = None if times is None else time_points(times, "times")
         origin = -np.inf if start is None else number(start, "start")
@@ -223,11 +233,7 @@ class EventCurve(Curve):
         labels = _labels(self._groups, levels, by)
         exit, last = cohort.exit, max(group.times[-1] for group in groups)
         _warn_of_losses(weights, outcome[1] & (origin < exit) & (exit <= last), by)
-        if times is not None and not all(group.begun for group in groups):
-            own.append("Before a first event an interval has no width, which is not certainty.")
-        if start is not None or cohort.late_entry:
-            since = "its group's first entry" if start is None else f"{origin:g}"
-            own.append(f"Each curve is for someone who is free of the event at {since}.")
+        own = _notes(groups, cohort.late_entry, times, start)
         heading = title + f", by {', '.join(by)}" * bool(by)
         said = f"The {kind.name} estimator gave the {heading[0].lower()}{heading[1:]}."
         causes = tuple(np.unique(cohort.cause[outcome[1]]).tolist())

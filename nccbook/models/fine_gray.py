@@ -118,7 +118,7 @@ def censoring_curves(
         )
     return uncensored, notes
 
-# %% ../../nbs/models/fine_gray.ipynb #53e21e82
+# %% ../../nbs/models/fine_gray.ipynb #688e98ed
 class FineGrayFit(RiskModel):
     """A weighted Fine-Gray model. Its estimates are log subdistribution hazard ratios.
 
@@ -141,20 +141,16 @@ class FineGrayFit(RiskModel):
         self._code, parsed = cohort.cause_number(cause), Formula(formula, cohort.columns)
         self.formula, self.cause = parsed.text, cohort.causes[self._code - 1]
         columns = tuple(dict.fromkeys([*parsed.variables, *strata]))
-        self.recipe = Recipe(
-            weights, list(dict.fromkeys([*columns, *cohort.clock.entry_columns])), strata=strata
-        )
+        read = list(dict.fromkeys([*columns, *cohort.clock.entry_columns]))
+        self.recipe = Recipe(weights, read, strata=strata)
         weights = complete_cases(weights, columns, missing)
         self._strata = Strata(cohort.table(strata, weights.rows))
         curves, notes = censoring_curves(weights, self._code, censoring, strata, columns)
         self._hazard = hazard = SubdistributionHazard(
             parsed, self._code, self._strata, ties, curves, weights
         )
-        within, causes = (
-            f", stratified by {listed(strata)}" * bool(strata),
-            cohort.cause[weights.rows],
-        )
-        events = len(hazard.timeline.events)
+        within = f", stratified by {listed(strata)}" * bool(strata)
+        events, causes = len(hazard.timeline.events), cohort.cause[weights.rows]
         counts = f"{events:,} events, {np.count_nonzero(causes) - events:,} competing"
         refit = partial(
             FineGrayFit, cause=cause, censoring=censoring, strata=strata, ties=ties, missing=missing

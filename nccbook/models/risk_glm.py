@@ -99,10 +99,10 @@ class GlmRisks(Predictor):
         """The regression, and its link."""
         return Makings([self._model], self._model.link)
 
-# %% ../../nbs/models/risk_glm.ipynb #9294a601
+# %% ../../nbs/models/risk_glm.ipynb #617dfaae
 RATIOS = {"logit": "odds ratio", "cloglog": "cumulative hazard ratio"}
 
-
+# %% ../../nbs/models/risk_glm.ipynb #55ef4dc8
 class Effects(Curve):
     """Coefficients labelled by their term and a horizon."""
 
@@ -126,7 +126,7 @@ def _side_by_side(models: list[DoubleIPW], terms: list[int], block: Multipliers)
     stacked = np.stack([model.coefficients(block)[terms] for model in models], axis=1)
     return stacked.reshape(-1, block.columns)
 
-
+# %% ../../nbs/models/risk_glm.ipynb #7d375b19
 class GlmFit(RiskModel):
     """A regression for the event by one horizon.
 

@@ -42,14 +42,14 @@ class _Analysis:
         """What the cohort and the study say of themselves."""
         return [one.description() for one in (self.cohort, self.study) if one is not None]
 
-# %% ../../nbs/reporting/report.ipynb #a7fb1f29
+# %% ../../nbs/reporting/report.ipynb #3dd796ab
 def _with_sources(result: Estimates, passed: bool = True) -> Iterator[tuple[Estimates, bool]]:
     """A result, after those that it was made from."""
     for source in result.about.sources:
         yield from _with_sources(source, passed=False)
     yield result, passed
 
-
+# %% ../../nbs/reporting/report.ipynb #9e0aeb85
 def _analyses(given: Iterable[Any]) -> list[_Analysis]:
     found: dict[Any, _Analysis] = {}
 
@@ -80,7 +80,7 @@ def _analyses(given: Iterable[Any]) -> list[_Analysis]:
     alone = [one for one in studies if all(one is not a.study for a in found.values())]
     return [*(_Analysis(study.cohort, study, None) for study in alone), *found.values()]
 
-
+# %% ../../nbs/reporting/report.ipynb #eeefdbf4
 def _on_results(analysis: _Analysis, se: str | None, level: float) -> Iterator[str]:
     shown = {id(result) for result, passed in analysis.results if passed}
     inherited = (analysis.weights or analysis.study or analysis.cohort).cautions
@@ -101,7 +101,7 @@ def _on_results(analysis: _Analysis, se: str | None, level: float) -> Iterator[s
                 yield Note(f"{result.title}. {remark}")
         noted.update(result.cautions)
 
-
+# %% ../../nbs/reporting/report.ipynb #58b3ed07
 def _on_scan(table: pd.DataFrame) -> Iterator[str]:
     yield from table.attrs["methods"]
     yield from map(Note, table.attrs["cautions"])
@@ -132,7 +132,7 @@ def _software() -> list[str]:
         return ["Analyses used nccbook.", Note("Add the version of nccbook.")]
     return [f"Analyses used nccbook {version}."]
 
-# %% ../../nbs/reporting/report.ipynb #95adb696
+# %% ../../nbs/reporting/report.ipynb #710cc9fb
 _SOURCES = (
     "Benjamini and Hochberg (1995)",
     "Breslow et al. (2009)",
@@ -153,7 +153,7 @@ def _printable(text: str) -> str:
     """Text in which no character can steer a terminal, or start a line."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
-
+# %% ../../nbs/reporting/report.ipynb #57dc9b0d
 class Report(findings.Report, Immutable):
     """What a paper should say about an analysis. It comes from `report`.
 
@@ -185,7 +185,7 @@ class Report(findings.Report, Immutable):
         notes = [f"Note: {note}" for note in self.notes]
         return "Design and methods", [self._table, *self.methods.split("\n\n"), *notes]
 
-
+# %% ../../nbs/reporting/report.ipynb #553d5acc
 def report(*results: Any, se: str | None = None, level: float = 0.95) -> Report:
     """A summary of the design and a methods paragraph, made from the analysis itself.
 

@@ -13,7 +13,7 @@ from .arrays import BoolArray, FloatArray, IntArray, kernel, sum_by
 from .newton import Likelihood
 
 # %% auto #0
-__all__ = ['within_sets', 'ConditionalLikelihood']
+__all__ = ['ConditionalLikelihood', 'within_sets']
 
 # %% ../../nbs/solvers/conditional.ipynb #ae0d8b02
 @kernel
@@ -50,13 +50,7 @@ def _moments(
                     total[column, i, j] += weights[one, column] * spread[cases[one], i, j]
     return means, total
 
-# %% ../../nbs/solvers/conditional.ipynb #36dc8227
-def within_sets(values: FloatArray, sets: IntArray) -> FloatArray:
-    """A block with a row per member, less the mean of each member's set."""
-    sizes = np.bincount(sets)
-    return np.subtract(values, (sum_by(sets, values, len(sizes)) / sizes[:, None])[sets])
-
-
+# %% ../../nbs/solvers/conditional.ipynb #9eaec0fb
 class ConditionalLikelihood(Likelihood):
     """The exact conditional likelihood of matched sets, each of which has a case.
 
@@ -108,3 +102,9 @@ class ConditionalLikelihood(Likelihood):
         offset = self._offset
         offset = offset if offset is None or offset.shape[1] == 1 else offset[:, columns]
         return type(self)(x, self._sets, self._case, self.weights[:, columns], offset)
+
+# %% ../../nbs/solvers/conditional.ipynb #5514eb58
+def within_sets(values: FloatArray, sets: IntArray) -> FloatArray:
+    """A block with a row per member, less the mean of each member's set."""
+    sizes = np.bincount(sets)
+    return np.subtract(values, (sum_by(sets, values, len(sizes)) / sizes[:, None])[sets])

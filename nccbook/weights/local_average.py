@@ -30,7 +30,25 @@ def _interval(times: FloatArray, count: Any) -> IntArray:
     position = np.round((times - times.min()) / (np.ptp(times) or 1) * count, 9)
     return np.maximum(np.ceil(position) - 1, 0).astype(np.int64)
 
-# %% ../../nbs/weights/local_average.ipynb #46b2743b
+# %% ../../nbs/weights/local_average.ipynb #d16a5b55
+def _warn_of_the_cells(study: Study, weights: Weights, unused: list[str], intervals: int) -> None:
+    if unused:
+        warn(
+            f"These weights leave out the matching on {few(unused)}, which biases the estimates if "
+            "it bears on the outcome. Use `strata=` or `gam_weights`, or else `ignore=` it.",
+            WeightWarning,
+        )
+    elif intervals <= 10:
+        warn_if_too_coarse(study, "Local averages ignore exit time within each wide interval.")
+    if not (eligible := weights.population.eligible).all():
+        warn(
+            f"{people(study.cohort.ids[~eligible])} are in cells where nobody was sampled, so "
+            f"the estimates describe the other {eligible.mean():.1%}. Use fewer "
+            "`intervals` or `strata`.",
+            WeightWarning,
+        )
+
+# %% ../../nbs/weights/local_average.ipynb #c7b8e286
 @keeps_warnings
 def local_average_weights(
     study: Study,
@@ -74,19 +92,6 @@ def local_average_weights(
         "local average weights", [f"{how} (Chen, 2001)."], study, columns, True, measured
     )
     weights = CellWeights(study, cells, selected_in(study, measured), words, replicates, seed)
-    if unused := [name for name in (*matching.match, *matching.continuous) if name not in columns]:
-        warn(
-            f"These weights leave out the matching on {few(unused)}, which biases the estimates if "
-            "it bears on the outcome. Use `strata=` or `gam_weights`, or else `ignore=` it.",
-            WeightWarning,
-        )
-    elif pair[1] <= 10:
-        warn_if_too_coarse(study, "Local averages ignore exit time within each wide interval.")
-    if not (eligible := weights.population.eligible).all():
-        warn(
-            f"{people(cohort.ids[~eligible])} are in cells where nobody was sampled, so "
-            f"the estimates describe the other {eligible.mean():.1%}. Use fewer "
-            "`intervals` or `strata`.",
-            WeightWarning,
-        )
+    unused = [name for name in (*matching.match, *matching.continuous) if name not in columns]
+    _warn_of_the_cells(study, weights, unused, pair[1])
     return weights

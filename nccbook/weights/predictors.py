@@ -23,7 +23,7 @@ from ..solvers.arrays import BoolArray, FloatArray, IntArray
 # %% auto #0
 __all__ = ['LOG_SPAN', 'Predictors', 'groups_of', 'predictors_of', 'selected_in', 'Words', 'apart', 'estimated_by']
 
-# %% ../../nbs/weights/predictors.ipynb #eb2161c4
+# %% ../../nbs/weights/predictors.ipynb #917d9b64
 LOG_SPAN = "the log of follow-up"
 
 
@@ -79,7 +79,7 @@ class Predictors:
             cells = pd.factorize(cells * len(factor.categories) + factor.codes, sort=True)[0]
         return cells
 
-
+# %% ../../nbs/weights/predictors.ipynb #65033538
 def _factor(column: pd.Series) -> pd.Categorical:
     codes, levels = group_codes(column.to_frame())
     return pd.Categorical.from_codes(codes, pd.Index([level for (level,) in levels], dtype=object))
