@@ -32,7 +32,7 @@ from ..weights.known import as_weights
 # %% auto #0
 __all__ = ['CoxFit', 'cox']
 
-# %% ../../nbs/models/cox.ipynb #48308391
+# %% ../../nbs/models/cox.ipynb #f09cd277
 class CoxFit(RiskModel):
     """A weighted Cox model. Its estimates are log hazard ratios.
 
@@ -60,7 +60,10 @@ class CoxFit(RiskModel):
             self._formula, weights, self._code, self._strata.codes, ties, strata
         )
         within = f", stratified by {listed(strata)}" * bool(strata)
-        methods, events = self._methods(weights, f"{formula}{within}"), len(hazard.timeline.events)
+        methods, events = (
+            self._sentences(weights, f"{formula}{within}"),
+            len(hazard.timeline.events),
+        )
         others = self._competing.text if self._competing else None
         options: Any = {"competing": others, "strata": strata, "ties": ties, "missing": missing}
         refit = partial(CoxFit, cause=cause, **options)
@@ -78,7 +81,7 @@ class CoxFit(RiskModel):
             about=About(methods, Question((self._code,), columns), again=again),
         )
 
-    def _methods(self, weights: Weights, terms: str) -> list[str]:
+    def _sentences(self, weights: Weights, terms: str) -> list[str]:
         specific = weights.cohort.naming(self.cause, "for")
         said = (
             f"A {'weighted ' * weights.traits.sampled}Cox model{specific} was fitted on {terms}, "
