@@ -34,6 +34,7 @@ website:
           - nbs/guide/which_weights.ipynb
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
+          - nbs/guide/plate_effects.ipynb
           - nbs/guide/planning.ipynb
           - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
@@ -94,6 +95,7 @@ website:
           - nbs/models/cox.ipynb
           - nbs/models/absolute_risk.ipynb
           - nbs/models/proportional_hazards.ipynb
+          - nbs/models/influence.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/members.ipynb
