@@ -50,7 +50,7 @@ def _moments(
                     total[column, i, j] += weights[one, column] * spread[cases[one], i, j]
     return means, total
 
-# %% ../../nbs/solvers/conditional.ipynb #9eaec0fb
+# %% ../../nbs/solvers/conditional.ipynb #7e350194
 class ConditionalLikelihood(Likelihood):
     """The exact conditional likelihood of matched sets, each of which has a case.
 

@@ -57,7 +57,7 @@ class EventSums:
         """The sums for some of the replicates. These are the same in all."""
         return self
 
-# %% ../../nbs/solvers/cox.ipynb #c8e693d4
+# %% ../../nbs/solvers/cox.ipynb #99544374
 class CoxLikelihood(Likelihood):
     """The weighted partial likelihood. Every weight must be positive."""
 
