@@ -73,6 +73,7 @@ website:
           - nbs/weights/derived.ipynb
           - nbs/models/raking.ipynb
           - nbs/weights/censoring.ipynb
+          - nbs/weights/dropout.ipynb
           - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
