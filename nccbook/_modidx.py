@@ -1398,8 +1398,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                             'nccbook/inference/standard_errors.py'),
                                                    'nccbook.inference.standard_errors.computed': ( 'inference/standard_errors.html#computed',
                                                                                                    'nccbook/inference/standard_errors.py'),
-                                                   'nccbook.inference.standard_errors.degrees_from_replicates': ( 'inference/standard_errors.html#degrees_from_replicates',
-                                                                                                                  'nccbook/inference/standard_errors.py'),
                                                    'nccbook.inference.standard_errors.degrees_of_freedom': ( 'inference/standard_errors.html#degrees_of_freedom',
                                                                                                              'nccbook/inference/standard_errors.py'),
                                                    'nccbook.inference.standard_errors.replicate': ( 'inference/standard_errors.html#replicate',

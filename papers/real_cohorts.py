@@ -18,10 +18,19 @@ import nccbook as ncc
 
 REPLICATES = 96
 CLOSE = {"controls": 1, "match": "other", "caliper": {"age": 1}}
+
+
+def raked(study, **options):
+    weights = ncc.km_weights(study, **options)
+    model = ncc.cox("logged + other + age", weights)
+    return ncc.raked_weights(weights, model=model, markers="logged")
+
+
 DESIGNS = {
     "KM": ({}, ncc.km_weights),
     "KM, one control": ({"controls": 1}, ncc.km_weights),
     "KM, close matching": (CLOSE, ncc.km_weights),
+    "raked, close matching": (CLOSE, raked),
     "GAM, close matching": (CLOSE, ncc.gam_weights),
     "GAM": ({"match": "other"}, ncc.gam_weights),
     "GLM": ({"match": "other"}, ncc.glm_weights),
@@ -35,6 +44,7 @@ STUDIES = [
     ("flchain", "age", 300, "KM"),
     ("flchain", "follow-up", 300, "KM, close matching"),
     ("flchain", "follow-up", 300, "GAM, close matching"),
+    ("flchain", "follow-up", 300, "raked, close matching"),
     ("flchain", "follow-up", 300, "kernel"),
     ("nwtco", "follow-up", 100, "case-cohort"),
     ("nwtco", "follow-up", 300, "KM"),
@@ -106,6 +116,8 @@ def other_intervals(result, label, true):
     found = {
         "normal": abs(z) < 1.96,
         "t, on the plain scale": abs(z) < t,
+        # The replicates' excess kurtosis is 6 over the degrees of freedom, to first order.
+        "t from kurtosis": abs(z) < stats.t.ppf(0.975, 6 / np.clip(draws.kurt(), 1e-6, 6 / 5)),
         "percentile": draws.quantile(0.025) < true < draws.quantile(0.975),
     }
     if result.uncertainty.has_influence:
@@ -166,7 +178,7 @@ COVERAGE = Experiment(
     repeats=1000,
     seed=19,
     sizes={"replicates": REPLICATES},
-    live=partial(run, studies=STUDIES[5:6] + STUDIES[8:9]),
+    live=partial(run, studies=[STUDIES[6], STUDIES[9]]),
 )
 SCAN = Experiment(
     "real_cohorts_scan",

@@ -215,7 +215,8 @@ def test_risks_that_cannot_be_trusted_say_so():
 
 def test_model_based_accuracy_takes_its_distribution_from_the_weights():
     fit, weights = ncc.clogit("z", STUDY, strata="m1"), ncc.km_weights(STUDY, replicates=20)
-    result = ncc.accuracy(fit, weights, horizon=1, method="model", marker="z", cutoff=0.5)
+    with pytest.warns(ncc.InferenceWarning, match="Fit the same formula by `cox`"):
+        result = ncc.accuracy(fit, weights, horizon=1, method="model", marker="z", cutoff=0.5)
     rows = weights.to_frame()
     cases = rows["weight"] * fit.predict_risk(rows, 1)
     assert result.estimate["tpr"] == pytest.approx(cases[rows["z"] > 0.5].sum() / cases.sum())

@@ -184,6 +184,7 @@ def test_a_subset_and_a_period_of_prentice_are_the_smaller_study():
     assert "age > 20" in text and "Prentice" in text and "Weights were" not in text
 
 
+@pytest.mark.filterwarnings("ignore:.* has a long tail")
 def test_one_visit_each_is_the_plain_cox_model_in_every_replicate():
     first = VISITS[VISITS.day == 0]
     weights = pbc(PBC.merge(first), weighted=True).subset("age > 40").during(100, 3000)

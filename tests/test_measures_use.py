@@ -109,6 +109,7 @@ def test_follow_up_cut_at_the_horizon(measure, table):
 
 @each_measure
 @pytest.mark.parametrize("model", ["risk_glm", "clogit", "subset"])
+@pytest.mark.filterwarnings("ignore:The intervals for a `clogit`")
 def test_other_models_and_subgroups(measure, model, weights, fit):
     score, on = {
         "risk_glm": lambda: (ncc.risk_glm("z + b", weights, horizon=1), None),

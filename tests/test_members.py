@@ -60,6 +60,7 @@ def test_a_column_of_both_tables_is_taken_from_the_members(study, members, fit):
     assert_allclose(ncc.clogit("kappa + log(flc)", study, members=renamed).estimate, fit.estimate)
 
 
+@pytest.mark.filterwarnings("ignore:.* has a long tail")
 def test_a_copy_of_the_cohorts_column_changes_nothing(study):
     copied = study.sets.join(study.cohort.table(["flc", "sex"]), on="id")
     fits = [ncc.clogit("scale(flc)", study, members=m, strata="sex") for m in (copied, None)]

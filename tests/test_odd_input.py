@@ -130,6 +130,25 @@ class Inputs:
                 "old": ncc.cox("sex", self.weights),
                 "thresholds": [0.1],
             },
+            "combine": lambda: {"results": {"a": self.score, "b": self.analysis(self.weights)}},
+            "pool": lambda: {"results": [self.score, ncc.cox(self.formula, self.weights.cap(3))]},
+            "fine_gray": lambda: {
+                "weights": self.weights.assign(
+                    why=lambda rows: rows["event"].mask(rows["age"] == 60, 2)
+                ).with_outcome(time="time", event="why"),
+                "cause": 1,
+            },
+            "prentice": lambda: {"study": self.call("draw_case_cohort")},
+            "raked_weights": lambda: {"model": self.score, "markers": "x", "totals": "age"},
+            "read_assays": lambda: {
+                "path": self.written("a.csv", partial(self.data[["id", "x"]].to_csv, index=False))
+            },
+            "load_model": lambda: {
+                "path": self.written("model.json", partial(self.score.save, horizons=3))
+            },
+            "effect": lambda: {"column": "x"},
+            "subgroups": lambda: {"term": "x", "by": "sex"},
+            "standardized": lambda: {"column": "x", "values": [0, 1], "horizon": self.horizon},
             "calibration": lambda: {"groups": 3},
             "from_lifelines": lambda: {"fitter": pytest.importorskip("lifelines").CoxPHFitter()},
             "marker_history": lambda: {"markers": "y"},

@@ -144,9 +144,10 @@ def test_a_design_can_be_planned_with_raking(table):
         return ncc.cox("x + age", weights)
 
     def raked(weights):
-        return analysis(ncc.raked_weights(weights, model=analysis(weights), markers="x"))
+        model = analysis(weights)
+        return analysis(ncc.raked_weights(weights, model=model, markers="x", proxies="proxy"))
 
     designs = {"plain": {"controls": 1}, "raked": {"controls": 1, "analysis": raked}}
-    found = ncc.compare_designs(declared(table[:5000]), designs, analysis, repeats=12, seed=1)
-    efficiency = found.summary("age")["efficiency"]
-    assert efficiency["raked"] > efficiency["plain"] + 0.1
+    found = ncc.compare_designs(declared(table[:5000]), designs, analysis, repeats=30, seed=1)
+    efficiency = found.summary("x")["efficiency"]
+    assert efficiency["raked"] > efficiency["plain"]

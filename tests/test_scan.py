@@ -58,6 +58,7 @@ def assert_as_cox(table, weights, adjust, **options):
 
 @pytest.mark.parametrize("se", [None, "robust", "perturbation"])
 @pytest.mark.parametrize("adjust", [None, "z + site"])
+@pytest.mark.filterwarnings("ignore:.* has a long tail")
 def test_each_row_is_the_single_model(adjust, se):
     table = ncc.scan(PANEL, WEIGHTS, adjust=adjust, se=se)
     assert (list(table.index), table.attrs["se"]) == (list(PANEL), se or "design")
@@ -80,6 +81,7 @@ def test_each_row_is_the_single_model(adjust, se):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*he weights stand for")
+@pytest.mark.filterwarnings("ignore:.* has a long tail")
 def test_any_weights(make, se):
     weights, options = make(), {"strata": "site", "ties": "breslow"}
     table = ncc.scan(list(PANEL)[:2], weights, adjust="z", **options)

@@ -1,5 +1,7 @@
 """Combinations that could give a plausible wrong number: each is right, or says that it is not."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,7 +131,9 @@ def test_perturbation_warns_where_strata_are_too_fine_for_it(kind):
     options = {"strata": "centre", "seed": 1}
     fine, coarse = (ncc.draw_case_cohort(RARE, size=size, **options) for size in (120, 600))
     ncc.linear("z ~ 1", kind(coarse, replicates=16)).summary()
-    fit = ncc.linear("z ~ 1", kind(fine, replicates=16).subset("x > -9"))
+    at_once = pytest.warns(ncc.WeightWarning, match="all standard errors run low. Use `gam")
+    with at_once if kind is ncc.kernel_weights else nullcontext():
+        fit = ncc.linear("z ~ 1", kind(fine, replicates=16).subset("x > -9"))
     fit.summary("design")
     with pytest.warns(ncc.InferenceWarning, match="perturbation misses"):
         fit.summary()

@@ -17,8 +17,7 @@ from ..weights.multipliers import Multipliers
 from ..weights.pools import products
 
 # %% auto #0
-__all__ = ['Computation', 'computed', 'replicate', 'replicate_variance', 'analytic_variance', 'degrees_of_freedom',
-           'degrees_from_replicates']
+__all__ = ['Computation', 'computed', 'replicate', 'replicate_variance', 'analytic_variance', 'degrees_of_freedom']
 
 # %% ../../nbs/inference/standard_errors.ipynb #5d9b9525
 Computation = Callable[[Multipliers], FloatArray]
@@ -82,13 +81,3 @@ def degrees_of_freedom(
     if among is not None:
         shares *= among
     return ratio(1.0, np.einsum("ij,ij->j", shares, shares), otherwise=np.inf)
-
-# %% ../../nbs/inference/standard_errors.ipynb #2578dd32
-def degrees_from_replicates(replicates: FloatArray) -> FloatArray:
-    """The same number, from a row of replicates for each estimate."""
-    present = np.isfinite(replicates)
-    count = present.sum(axis=1, keepdims=True)
-    centred = np.nan_to_num(replicates - ratio(np.nansum(replicates, axis=1, keepdims=True), count))
-    shares = ratio(centred**2, (centred**2).sum(axis=1, keepdims=True), otherwise=0)
-    excess = count[:, 0] * (shares**2).sum(axis=1) - 3
-    return ratio(6.0, excess.clip(0, 6 / 5), otherwise=np.inf)

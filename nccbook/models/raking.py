@@ -64,7 +64,7 @@ def raked(weights: Weights, always: list[Column], wanted: list[Column], said: st
         "coarser `totals`."
     )
 
-# %% ../../nbs/models/raking.ipynb #f33356e8
+# %% ../../nbs/models/raking.ipynb #e96b31e2
 def markers_of(model: RiskModel, markers: Any) -> tuple[str, ...]:
     """The columns of a model that only the sample is taken to have."""
     weights, variables = model.weights, list(model.about.question.columns)
@@ -88,7 +88,7 @@ def _check(weights: Weights, model: Any, markers: Any, proxies: Sequence[str]) -
             "Raking needs a weight per person, for people who can be counted in the cohort. Rake "
             "the study's own weights first, and then take any subset that rests on an assay."
         )
-    if model is None and (markers or proxies):
+    if model is None and (names(markers, "markers") or proxies):
         raise NccError("`markers` and `proxies` describe a model. Pass its fit as `model=`.")
     if model is not None and not (isinstance(model, RiskModel) and hasattr(model, "fitted")):
         raise NccError(f"`model` is a fit from `cox`, and not a {type(model).__name__}.")

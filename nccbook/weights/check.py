@@ -166,22 +166,24 @@ def on_the_ineligible(weights: Weighting, causes: tuple[int, ...]) -> Iterator[s
             f"hold {time:.1%} of the person-time, so rates and risks come out too high. {way_out}"
         )
 
-# %% ../../nbs/weights/check.ipynb #4270ca61
+# %% ../../nbs/weights/check.ipynb #9ccf92ef
 def warn_if_barely_reached(weights: Weighting) -> None:
     """Warn if much of the person-time is held by people who were very unlikely to be drawn."""
-    cohort, chances, members = weights.cohort, weights.probabilities(), weights.population.members
-    if len(chances) < len(cohort) or not weights.traits.sampled or not weights.population.known:
+    cohort, chances, traits = weights.cohort, weights.probabilities(), weights.traits
+    if not traits.sampled or traits.raked or traits.units != "people":
         return
-    p, time = chances.to_numpy()[members], cohort.follow_up[members]
-    order = np.argsort(p)
-    least = order[np.cumsum(p[order]) < 5]
-    held, drawn = time[least].sum() / time.sum(), p[cohort.cause[members] == 0].sum()
-    if held > 0.11 and held * drawn > 2.5 * 5:
+    if len(chances) == len(cohort) and weights.population.known:
+        rows = np.flatnonzero(weights.population.members)
+        counts, drawn = np.ones(len(rows)), chances.to_numpy()[rows]
+    else:
+        rows, counts, drawn = weights.rows, weights.values, np.ones(len(weights))
+    order, time = np.argsort(drawn / counts), counts * cohort.follow_up[rows]
+    held = ratio(time[order[np.cumsum(drawn[order]) <= 5]].sum(), time.sum(), 0)
+    if held > 0.11 and held * drawn[cohort.cause[rows] == 0].sum() > 2.5 * 5:
         warn(
-            f"The {len(least):,} people least likely to be drawn hold {held:.0%} of the "
-            "person-time, and about 5 of them would be in a sample. So means and accuracy are "
-            "unsteady, and their intervals too narrow. Use `gam_weights`, and match less closely "
-            "in a new study.",
+            f"About 5 of the sample stand for {held:.0%} of the person-time, since people like "
+            "them were seldom drawn. So means and accuracy are unsteady, and their intervals too "
+            "narrow. Use `raked_weights`, with the model or the matching factors.",
             InferenceWarning,
         )
 
