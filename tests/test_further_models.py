@@ -122,6 +122,7 @@ AGAINST_R = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Where dxyr")  # rightly: later diagnoses are censored sooner
 @pytest.mark.parametrize(("make", "in_r"), AGAINST_R.values(), ids=list(AGAINST_R))
 def test_coefficients_and_robust_errors_are_those_of_r(make, in_r):
     table = make().summary("robust")
@@ -184,6 +185,7 @@ def test_a_subset_and_a_period_of_prentice_are_the_smaller_study():
     assert "age > 20" in text and "Prentice" in text and "Weights were" not in text
 
 
+@pytest.mark.filterwarnings("ignore:.*has a long tail")  # as bilirubin does
 def test_one_visit_each_is_the_plain_cox_model_in_every_replicate():
     first = VISITS[VISITS.day == 0]
     weights = pbc(PBC.merge(first), weighted=True).subset("age > 40").during(100, 3000)
