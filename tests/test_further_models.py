@@ -6,6 +6,7 @@ R's values are the coefficients and then the robust errors, from survival 3.5-3.
 import pickle
 import re
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -122,9 +123,9 @@ AGAINST_R = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Where dxyr")  # rightly: later diagnoses are censored sooner
 @pytest.mark.parametrize(("make", "in_r"), AGAINST_R.values(), ids=list(AGAINST_R))
 def test_coefficients_and_robust_errors_are_those_of_r(make, in_r):
+    warnings.filterwarnings("ignore", "Where dxyr")  # true: later diagnoses are censored sooner
     table = make().summary("robust")
     assert_allclose([*table["estimate"], *table["se"]], in_r, atol=1e-7, rtol=0)
 
@@ -185,8 +186,8 @@ def test_a_subset_and_a_period_of_prentice_are_the_smaller_study():
     assert "age > 20" in text and "Prentice" in text and "Weights were" not in text
 
 
-@pytest.mark.filterwarnings("ignore:.*has a long tail")  # as bilirubin does
 def test_one_visit_each_is_the_plain_cox_model_in_every_replicate():
+    warnings.filterwarnings("ignore", ".*has a long tail")  # as bilirubin does
     first = VISITS[VISITS.day == 0]
     weights = pbc(PBC.merge(first), weighted=True).subset("age > 40").during(100, 3000)
     plain = ncc.cox("scale(bili) + sex", weights, cause=2)
