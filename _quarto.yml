@@ -166,6 +166,7 @@ website:
           - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
+          - nbs/solvers/boxes.ipynb
           - nbs/solvers/product_limit.ipynb
           - nbs/solvers/newton.ipynb
           - nbs/solvers/fitting.ipynb

@@ -3,6 +3,7 @@
 import copy
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -59,8 +60,37 @@ def km(share: float):
     peer = time.perf_counter() - start
     same = agree(1 / ours, chance, 1e-6, "probabilities")
     yield Race(
-        "100,000 people: KM weights", "NumPy, a case at a time", seconds, peer, 20, 100, same
+        "100,000 people: KM weights", "NumPy, a case at a time", seconds, peer, 50, 150, same
     )
+
+
+def calipers(share: float):
+    """The peer is the easy case, so a floor of a third means three times as long."""
+    size, rng = int(500_000 * share), np.random.default_rng(2)
+    table = ncc.simulate.zhou(size, seed=1)
+    table = table.assign(age=rng.uniform(40, 70, size), hour=rng.uniform(8, 18, size))
+    table["day"] = rng.integers(1500, size=size)
+    cohort = ncc.Cohort(table, time="time", event="event", id="id")
+    fraction, widths = size / 100 / table["event"].sum(), {"age": 2, "day": 180, "hour": 2}
+
+    def weigh(count):
+        caliper = dict(list(widths.items())[:count])
+        study = ncc.draw_ncc(cohort, controls=3, caliper=caliper, case_fraction=fraction, seed=1)
+        return ncc.km_weights(study)
+
+    def analyse(count):
+        return ncc.cox("z + b", weigh(count)).summary()
+
+    for name, job in {"draw and weights": weigh, "draw, weights and Cox": analyse}.items():
+        easy, _ = timed(partial(job, 1), 1)
+        for count in (2, 3):
+            seconds, _ = timed(partial(job, count), 1)
+            matched = weigh(count).study.matched
+            some, everyone = range(0, len(matched.labels), 250), np.arange(size)
+            sizes = [matched.risk_sets.eligible(np.full(size, s), everyone).sum() for s in some]
+            same = agree(matched.risk_sets.sizes[some], sizes, 0.5, "sizes of risk sets")
+            title = f"500,000 people, {count} calipers: {name}"
+            yield Race(title, "the same with one caliper", seconds, easy, 1 / 3, None, same)
 
 
 BAM = """
@@ -96,4 +126,4 @@ def gam(share: float):
     yield Race(job, "30 fits of bam", seconds, 30 * peer, 1, None, "as above")
 
 
-JOBS = [draw, km, gam]
+JOBS = [draw, km, calipers, gam]
