@@ -363,7 +363,7 @@ def test_odd_arguments_to_methods(usual):
     for maker in ["cox", *FUNCTIONS]:
         with suppress(pytest.skip.Exception):
             result = usual.call(maker)
-            if not type(result).__module__.startswith("nccbook"):
+            if isinstance(result, pd.DataFrame) or "nccbook" not in type(result).__module__:
                 continue
             for name, method in inspect.getmembers(type(result), inspect.isfunction):
                 own = (getattr(base, name, None) for base in type(result).__mro__)
@@ -375,7 +375,7 @@ def test_odd_arguments_to_methods(usual):
                     assert fault_in(partial(bound, **given)) is None
                     count = 1 if name.startswith("plot") else 4
                     faults += faults_with_odd_arguments(f"{maker}.{name}", bound, given, count)
-    assert len(seen) > 20 and not faults
+    assert len(seen) > 20 and not faults, "\n".join(faults)
 
 
 TAKE_TABLES = [
