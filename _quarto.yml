@@ -35,7 +35,7 @@ website:
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
           - nbs/guide/planning.ipynb
-          - nbs/guide/reporting.ipynb
+          - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
           - nbs/guide/assumptions.ipynb
           - nbs/guide/extending.ipynb
@@ -53,6 +53,7 @@ website:
           - nbs/design/matching.ipynb
           - nbs/design/risk_sets.ipynb
           - nbs/design/draw.ipynb
+          - nbs/design/counter_matching.ipynb
           - nbs/design/declare.ipynb
           - nbs/design/audit.ipynb
           - nbs/design/case_cohort.ipynb
@@ -94,12 +95,15 @@ website:
           - nbs/models/proportional_hazards.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
+          - nbs/models/members.ipynb
           - nbs/models/langholz_borgan.ipynb
+          - nbs/models/prentice.ipynb
           - nbs/models/effects.ipynb
           - nbs/models/subgroups.ipynb
           - nbs/models/standardized.ipynb
           - nbs/models/kaplan_meier.ipynb
           - nbs/models/cumulative_incidence.ipynb
+          - nbs/models/fine_gray.ipynb
           - nbs/models/linear.ipynb
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
@@ -123,6 +127,7 @@ website:
           - nbs/longitudinal/visits.ipynb
           - nbs/longitudinal/history.ipynb
           - nbs/longitudinal/trajectories.ipynb
+          - nbs/longitudinal/time_varying_cox.ipynb
           - nbs/longitudinal/dynamic_risk.ipynb
           - nbs/longitudinal/dynamic_accuracy.ipynb
           - nbs/longitudinal/visit_weights.ipynb
@@ -130,6 +135,7 @@ website:
         contents:
           - nbs/reporting/baseline.ipynb
           - nbs/reporting/report.ipynb
+          - nbs/reporting/export.ipynb
       - section: Simulation
         contents:
           - nbs/simulation/simulate.ipynb
@@ -167,6 +173,7 @@ website:
           - nbs/solvers/smoothing.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
+          - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
@@ -178,6 +185,7 @@ website:
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
           - nbs/weights/uncensored.ipynb
+          - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
           - nbs/models/auxiliaries.ipynb
           - nbs/solvers/tilting.ipynb
@@ -214,6 +222,10 @@ website:
           - nbs/files/sources.ipynb
           - nbs/files/unpacking.ipynb
           - nbs/files/workbooks.ipynb
+          - nbs/reporting/printing.ipynb
+          - nbs/reporting/exhibit.ipynb
+          - nbs/reporting/office.ipynb
+          - nbs/reporting/markup.ipynb
           - nbs/files/assay_names.ipynb
           - nbs/files/readings.ipynb
           - nbs/files/assay_layouts.ipynb
@@ -227,6 +239,7 @@ website:
         contents:
           - nbs/design/study.ipynb
           - nbs/design/ncc.ipynb
+          - nbs/design/counter_levels.ipynb
           - nbs/design/layouts.ipynb
           - nbs/design/study_file.ipynb
           - nbs/design/changes.ipynb
