@@ -108,6 +108,7 @@ website:
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
           - nbs/models/volcano.ipynb
+          - nbs/models/penalized_cox.ipynb
           - nbs/models/from_lifelines.ipynb
           - nbs/models/saved_model.ipynb
       - section: Evaluation
@@ -176,6 +177,8 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/elastic_net.ipynb
+          - nbs/solvers/penalty.ipynb
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
@@ -248,6 +251,7 @@ website:
           - nbs/models/contrasts.ipynb
           - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
+          - nbs/models/penalized_hazard.ipynb
           - nbs/models/model_writing.ipynb
           - nbs/models/model_file.ipynb
           - nbs/models/event_curves.ipynb

@@ -69,7 +69,7 @@ def in_r(code: str, **inputs: pd.DataFrame | np.ndarray) -> dict[str, np.ndarray
     The code times itself with `now()`, so starting R and reading the data are not counted.
     """
     if shutil.which("Rscript") is None:
-        raise SystemExit("This needs R. On Debian: r-cran-survival r-cran-mgcv r-cran-epi.")
+        raise SystemExit("This needs R. On Debian: r-cran-{survival,mgcv,epi,glmnet}.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for key, value in inputs.items():

@@ -28,13 +28,14 @@ def machine() -> pd.DataFrame:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    script = "for (p in c('base', 'survival', 'mgcv', 'Epi')) cat(paste(packageVersion(p)), '')"
+    packages = ("survival", "mgcv", "Epi", "glmnet")
+    script = f"for (p in c{('base', *packages)}) cat(paste(packageVersion(p)), '')"
     r = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True).stdout.split()
     facts = {
         "processor": f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores",
         "Python": platform.python_version(),
         **{name: version(name) for name in ("numpy", "pandas", "numba", "lifelines")},
-        **dict(zip(["R", "survival", "mgcv", "Epi"], r, strict=False)),
+        **dict(zip(["R", *packages], r, strict=False)),
     }
     return pd.Series(facts, name="value").rename_axis("item").reset_index()
 

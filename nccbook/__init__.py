@@ -11,11 +11,11 @@ __all__ = ['Cohort', 'ConvergenceError', 'Dag', 'DataError', 'DataWarning', 'Des
            'draw_case_cohort', 'draw_ncc', 'dynamic_accuracy', 'dynamic_risk', 'estimate', 'fine_gray', 'export',
            'from_lifelines', 'gam_weights', 'glm_weights', 'kaplan_meier', 'kernel_weights', 'km_weights',
            'known_weights', 'linear', 'load_model', 'load_study', 'local_average_weights', 'marker_history',
-           'monte_carlo', 'ncc_study', 'net_benefit', 'plot_trajectories', 'plot_volcano', 'prentice', 'pool',
-           'read_assays', 'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm', 'roc',
-           'scan', 'simulate', 'time_varying_cox', 'visit_weights']
+           'monte_carlo', 'ncc_study', 'net_benefit', 'penalized_cox', 'plot_trajectories', 'plot_volcano', 'prentice',
+           'pool', 'read_assays', 'raked_weights', 'read_study', 'read_table', 'reclassification', 'report', 'risk_glm',
+           'roc', 'scan', 'simulate', 'time_varying_cox', 'visit_weights']
 
-# %% ../nbs/namespace.ipynb #d6ee762d
+# %% ../nbs/namespace.ipynb #a0d96f19
 from . import aliases
 from .dag.dag import Dag
 from .data import datasets
@@ -67,6 +67,7 @@ from .models.fine_gray import fine_gray
 from .models.from_lifelines import from_lifelines
 from .models.kaplan_meier import kaplan_meier
 from .models.linear import linear
+from .models.penalized_cox import penalized_cox
 from .models.prentice import prentice
 from .models.raking import raked_weights
 from .models.risk_glm import risk_glm
@@ -89,7 +90,7 @@ from .weights.local_average import local_average_weights
 from .weights.multipliers import Multipliers
 from .weights.side_by_side import compare_weights
 
-# %% ../nbs/namespace.ipynb #cee0c399
+# %% ../nbs/namespace.ipynb #0fe09013
 _all_ = [
     "Cohort",
     "ConvergenceError",
@@ -146,6 +147,7 @@ _all_ = [
     "monte_carlo",
     "ncc_study",
     "net_benefit",
+    "penalized_cox",
     "plot_trajectories",
     "plot_volcano",
     "prentice",

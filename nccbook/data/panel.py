@@ -17,7 +17,7 @@ from ..solvers.arrays import BoolArray, FloatArray, IntArray, ratio
 # %% auto #0
 __all__ = ['read_panel', 'by_missingness', 'skewness']
 
-# %% ../../nbs/data/panel.ipynb #b152110d
+# %% ../../nbs/data/panel.ipynb #329fd32d
 def _marker(column: pd.Series) -> FloatArray:
     column = column.infer_objects()
     values = numbers(column)
@@ -29,7 +29,7 @@ def _marker(column: pd.Series) -> FloatArray:
 
 def read_panel(table: pd.DataFrame) -> tuple[FloatArray, np.ndarray]:
     """A table's values, with NaN where missing, and for each column any reason it is unusable."""
-    plain = np.array([dtype.kind in "fiub" for dtype in table.dtypes])
+    plain = np.array([dtype.kind in "fiub" for dtype in table.dtypes], dtype=bool)
     values, notes = np.zeros(table.shape), np.full(len(plain), "", dtype=object)
     chosen = slice(None) if plain.all() else np.flatnonzero(plain)
     values[:, chosen] = table.iloc[:, chosen].to_numpy(dtype=float, na_value=np.nan)
