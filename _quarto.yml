@@ -164,6 +164,7 @@ website:
       - section: Plumbing, numerical
         contents:
           - nbs/solvers/arrays.ipynb
+          - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
           - nbs/solvers/product_limit.ipynb
@@ -172,6 +173,7 @@ website:
           - nbs/solvers/glm.ipynb
           - nbs/solvers/splines.ipynb
           - nbs/solvers/smoothing.ipynb
+          - nbs/solvers/nearby.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
           - nbs/solvers/subdistribution.ipynb
@@ -179,7 +181,9 @@ website:
           - nbs/solvers/markers.ipynb
           - nbs/solvers/elastic_net.ipynb
           - nbs/solvers/penalty.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
@@ -187,6 +191,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
