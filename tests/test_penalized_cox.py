@@ -61,7 +61,8 @@ def known(table=TABLE, **options):
 
 @pytest.fixture(scope="module")
 def fit():
-    return ncc.penalized_cox(MARKERS, weighted(people(2000, rate=0.02, rival=0)), adjust="age + sex")
+    weights = weighted(people(2000, rate=0.02, rival=0))
+    return ncc.penalized_cox(MARKERS, weights, adjust="age + sex")
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -133,7 +134,6 @@ def test_no_road_leads_to_an_interval(fit):
             ask()
 
 
-@pytest.mark.filterwarnings("ignore:The AUC is below 0.5")
 def test_noise_looks_good_only_until_the_selection_is_repeated():
     apparent, fair = [], []
     for seed in range(1, 4):

@@ -121,19 +121,20 @@ def _influence(scoring: Scoring, measures: Measures, labels: list[str]) -> Float
         gradients |= linear.of_test(measures.cutoff, measures.fpr)
     return linear.influence([gradients[label] for label in labels])
 
-# %% ../../nbs/evaluation/accuracy.ipynb #e6d0fd56
-def warn_if_protective(name: str, value: float) -> None:
+# %% ../../nbs/evaluation/accuracy.ipynb #aa1c6188
+def warn_if_protective(name: str, value: float, scoring: Scoring) -> None:
     """Warn if a measure of ranking is below one half."""
-    if value < 0.5 - 1e-9:
+    reselected = scoring.folds and scoring.fit and scoring.fit.recipe.selects  # noise does this
+    if value < 0.5 - 1e-9 and not reselected:
         warn(
             f"The {name} is below 0.5: higher scores go with lower risk. For a protective marker, "
             "score its negative.",
             InferenceWarning,
         )
 
-# %% ../../nbs/evaluation/accuracy.ipynb #e9f7f887
-def _warn_of_oddities(found: dict[str, FloatArray], guessed: bool) -> None:
-    if guessed and found["scaled_brier"].item() < 0:
+# %% ../../nbs/evaluation/accuracy.ipynb #57f157eb
+def _warn_of_oddities(found: dict[str, FloatArray], scoring: Scoring) -> None:
+    if scoring.guessed and found["scaled_brier"].item() < 0:
         warn(
             "Read as risks, this column does worse than giving everyone the same risk. If it is a "
             "marker that happens to lie between 0 and 1, pass `is_risk=False`.",
@@ -143,9 +144,9 @@ def _warn_of_oddities(found: dict[str, FloatArray], guessed: bool) -> None:
     if extreme:
         said = f"{few(extreme)} is exactly 0 or 1 in this sample, so its interval is too narrow."
         warn(said, InferenceWarning)
-    warn_if_protective("AUC", found["auc"].item())
+    warn_if_protective("AUC", found["auc"].item(), scoring)
 
-# %% ../../nbs/evaluation/accuracy.ipynb #da6b1d1c
+# %% ../../nbs/evaluation/accuracy.ipynb #b5d368d6
 @measure
 def accuracy(
     score: RiskModel | SavedModel | str,
@@ -195,7 +196,7 @@ def accuracy(
     measures = chosen_measures(cutoff, fpr, follow, capture, scoring.is_risk)
     found = _found(scoring, measures, scoring.weights.draws.point)
     analytic = Linearised.applies(scoring, measures.cutoff, [] if fpr is None else [fpr])
-    _warn_of_oddities(found, scoring.guessed)
+    _warn_of_oddities(found, scoring)
     notes = (
         scoring.notes
         + ["The column lies between 0 and 1, and is taken to hold risks."] * scoring.guessed

@@ -93,7 +93,7 @@ class _Pairs(Scoring):
             sums += _sweep(*self._forwards, rank, known, known)
         return ratio(sums[:1], sums[1:]).clip(0, 1) + 0 * score[:1]  # a failed refit is NaN
 
-# %% ../../nbs/evaluation/concordance.ipynb #5634a657
+# %% ../../nbs/evaluation/concordance.ipynb #5700dcce
 @measure
 def concordance(
     score: RiskModel | SavedModel | str,
@@ -124,7 +124,7 @@ def concordance(
     """
     options = {"method": method, "marker": marker, "cause": cause, "folds": folds}
     pairs = _Pairs(score, weights, horizon=horizon, censoring=censoring, **options)
-    warn_if_protective("concordance", pairs(pairs.weights.draws.point).item())
+    warn_if_protective("concordance", pairs(pairs.weights.draws.point).item(), pairs)
     what = "Uno's concordance of" if method == "ipw" else "Harrell's concordance of"
     title, about = f"{what} {pairs.title}", pairs.about(what)
     return Estimates(
