@@ -156,6 +156,8 @@ website:
       - section: Evidence
         contents:
           - nbs/evidence/validity.ipynb
+          - nbs/evidence/real_cohorts.ipynb
+          - nbs/evidence/raking.ipynb
           - nbs/evidence/checks.ipynb
           - nbs/evidence/speed.ipynb
       - section: Reference
@@ -169,6 +171,7 @@ website:
           - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
+          - nbs/solvers/boxes.ipynb
           - nbs/solvers/product_limit.ipynb
           - nbs/solvers/newton.ipynb
           - nbs/solvers/fitting.ipynb
