@@ -98,7 +98,7 @@ class SubdistributionHazard(Hazard):
         """The model, as a sentence on risks names it."""
         return "a Fine-Gray model"
 
-# %% ../../nbs/models/fine_gray.ipynb #661b47f2
+# %% ../../nbs/models/fine_gray.ipynb #d016071d
 def censoring_curves(
     weights: Weights, cause: int, formula: str | None, strata: Sequence[str], columns: Sequence[str]
 ) -> tuple[Uncensored, list[str]]:
@@ -107,7 +107,7 @@ def censoring_curves(
     terms = [Formula(formula, cohort.columns).text] if formula is not None else []
     formula = " + ".join([*terms, *(f"C(`{name}`)" for name in strata)]) or None
     events = cohort.follow_up[rows][cohort.cause[rows] == cause]
-    if cohort.clock.late or not len(events):
+    if not len(events):
         uncensored, notes = Uncensored(weights, formula), list[str]()
     else:
         uncensored, notes = chosen(weights, float(np.quantile(events, 0.75)), formula, columns)
@@ -118,7 +118,7 @@ def censoring_curves(
         )
     return uncensored, notes
 
-# %% ../../nbs/models/fine_gray.ipynb #53e21e82
+# %% ../../nbs/models/fine_gray.ipynb #688e98ed
 class FineGrayFit(RiskModel):
     """A weighted Fine-Gray model. Its estimates are log subdistribution hazard ratios.
 
@@ -141,20 +141,16 @@ class FineGrayFit(RiskModel):
         self._code, parsed = cohort.cause_number(cause), Formula(formula, cohort.columns)
         self.formula, self.cause = parsed.text, cohort.causes[self._code - 1]
         columns = tuple(dict.fromkeys([*parsed.variables, *strata]))
-        self.recipe = Recipe(
-            weights, list(dict.fromkeys([*columns, *cohort.clock.entry_columns])), strata=strata
-        )
+        read = list(dict.fromkeys([*columns, *cohort.clock.entry_columns]))
+        self.recipe = Recipe(weights, read, strata=strata)
         weights = complete_cases(weights, columns, missing)
         self._strata = Strata(cohort.table(strata, weights.rows))
         curves, notes = censoring_curves(weights, self._code, censoring, strata, columns)
         self._hazard = hazard = SubdistributionHazard(
             parsed, self._code, self._strata, ties, curves, weights
         )
-        within, causes = (
-            f", stratified by {listed(strata)}" * bool(strata),
-            cohort.cause[weights.rows],
-        )
-        events = len(hazard.timeline.events)
+        within = f", stratified by {listed(strata)}" * bool(strata)
+        events, causes = len(hazard.timeline.events), cohort.cause[weights.rows]
         counts = f"{events:,} events, {np.count_nonzero(causes) - events:,} competing"
         refit = partial(
             FineGrayFit, cause=cause, censoring=censoring, strata=strata, ties=ties, missing=missing

@@ -19,7 +19,7 @@ from .weighting import Weighting
 
 # %% auto #0
 __all__ = ['MATERIAL_SHARE', 'Question', 'Finding', 'divisions', 'gaps_of', 'worst_gap', 'remedy', 'on_gap', 'on_the_ineligible',
-           'on_the_future', 'findings', 'warn_if_unrepresentative']
+           'warn_if_barely_reached', 'on_the_future', 'findings', 'warn_if_unrepresentative']
 
 # %% ../../nbs/weights/check.ipynb #2e9c57d4
 class Question(NamedTuple):
@@ -90,22 +90,26 @@ def worst_gap(weights: Weighting, question: Question) -> Gap | None:
     compared = Totals(weights)
     return compared.worst(list(gaps_of(weights, question, compared)))
 
-# %% ../../nbs/weights/check.ipynb #6535decd
+# %% ../../nbs/weights/check.ipynb #cfbb9da9
 def remedy(weights: Weighting, gap: Gap, size: float) -> str:
     """The likely cause of a gap, which is out by the factor `size`, and what to do."""
     original, population, study = weights.design_weights, weights.population, weights.study
-    top, bottom = gap.shares(original.rows, original.values)
-    if abs(top - bottom) < abs(size - 1) * bottom / 2:
-        lowered = (
-            population.values.sum() < original.values[np.isin(original.rows, population.rows)].sum()
-        )
-        by_cap = "The cap takes away too much weight: raise it, or leave it out."
-        by_gaps = (
+    kept = np.isin(original.rows, population.rows)
+    stages = [  # as designed, less those with missing values, and under any cap
+        (original.rows, original.values),
+        (original.rows[kept], original.values[kept]),
+        (population.rows, population.values),
+    ]
+    off = [float(ratio(*gap.shares(*stage), size)) - 1 for stage in stages]
+    by_gaps, by_cap = np.diff(off) * np.sign(size - 1) > min(abs(size - 1), 1) / 4
+    said = ["The cap takes away too much weight: raise it, or leave it out."] * bool(by_cap)
+    if by_gaps and population.dropped:
+        said.append(
             "Those with missing values are unlike the rest. Allow for them by naming the column "
             "with `measured=` in `gam_weights`."
         )
-        if said := [by_cap] * bool(lowered) + [by_gaps] * population.dropped:
-            return " ".join(said)
+    if said:
+        return " ".join(said)
     if study is not None and gap.column and gap.column not in study.design.matching.factors:
         return (
             f"If the sample was matched or stratified on {gap.column!r}, declare that with the "
@@ -160,6 +164,27 @@ def on_the_ineligible(weights: Weighting, causes: tuple[int, ...]) -> Iterator[s
         yield (
             f"{people(cohort.ids[left_out])} of those described could not have been sampled. They "
             f"hold {time:.1%} of the person-time, so rates and risks come out too high. {way_out}"
+        )
+
+# %% ../../nbs/weights/check.ipynb #9ccf92ef
+def warn_if_barely_reached(weights: Weighting) -> None:
+    """Warn if much of the person-time is held by people who were very unlikely to be drawn."""
+    cohort, chances, traits = weights.cohort, weights.probabilities(), weights.traits
+    if not traits.sampled or traits.raked or traits.units != "people":
+        return
+    if len(chances) == len(cohort) and weights.population.known:
+        rows = np.flatnonzero(weights.population.members)
+        counts, drawn = np.ones(len(rows)), chances.to_numpy()[rows]
+    else:
+        rows, counts, drawn = weights.rows, weights.values, np.ones(len(weights))
+    order, time = np.argsort(drawn / counts), counts * cohort.follow_up[rows]
+    held = ratio(time[order[np.cumsum(drawn[order]) <= 5]].sum(), time.sum(), 0)
+    if held > 0.11 and held * drawn[cohort.cause[rows] == 0].sum() > 2.5 * 5:
+        warn(
+            f"About 5 of the sample stand for {held:.0%} of the person-time, since people like "
+            "them were seldom drawn. So means and accuracy are unsteady, and their intervals too "
+            "narrow. Use `raked_weights`, with the model or the matching factors.",
+            InferenceWarning,
         )
 
 # %% ../../nbs/weights/check.ipynb #8d09d56a
