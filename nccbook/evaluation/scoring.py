@@ -192,6 +192,17 @@ class Scoring:
             self._risk = predictor(fit.weights.draws.point)
         else:
             self.predictor = predictor
+        if (
+            fit.recipe.selects
+            and not held_fixed
+            and (self._column is None or self.method == "model")
+        ):
+            warn(
+                "The model's markers were selected on these same people, so it looks better here "
+                'than it is. Pass `folds=5` (with method="ipw"), which repeats the selection in '
+                "each fold, or measure it in another cohort.",
+                InferenceWarning,
+            )
         if fit.recipe.matched is not None and not held_fixed:
             warn(
                 "The intervals for a `clogit` fit's accuracy can be too narrow: they miss that the "
