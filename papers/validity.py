@@ -9,7 +9,6 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 from _experiment import Experiment
-from scipy import stats
 
 import nccbook as ncc
 
@@ -154,40 +153,6 @@ def further_truth():
     return {name: dict(values[name.split(" | ")[1]]) for name in run_further(100, 0)}
 
 
-def intervals(result):
-    """A result under each way of making an interval that was tried."""
-    table, draws = result.summary(), result.replicates
-    estimate, se = table["estimate"], table["se"]
-    # The replicates' excess kurtosis is 6 over the degrees of freedom, to first order.
-    degrees = (6 / draws.kurt().clip(1e-6)).clip(2)
-
-    def around(reach):
-        return table.assign(lower=estimate - reach, upper=estimate + reach)
-
-    return {
-        "nccbook": table,
-        "normal": around(stats.norm.ppf(0.975) * se),
-        "percentile": table.assign(lower=draws.quantile(0.025), upper=draws.quantile(0.975)),
-        "t from kurtosis": around(stats.t.ppf(0.975, degrees) * se),
-    }
-
-
-def remedies(seed):
-    """About 100 cases with one control each, where a few heavy controls carry the variance."""
-    study = ncc.draw_ncc(simulate(1500, seed), controls=1, seed=seed, **MATCHED)
-    weights = ncc.km_weights(study, replicates=256, seed=seed)
-    made = families(lambda: weights)
-    return {
-        f"{way} | {name}": table
-        for name in ("cox", "risk", "risk_glm", "linear", "accuracy")
-        for way, table in intervals(made[name]()).items()
-    }
-
-
-def remedies_truth():
-    return {name: dict(true_values()[name.split(" | ")[1]]) for name in remedies(0)}
-
-
 GRID = [
     Experiment(
         f"{name}_{cases}",
@@ -203,12 +168,4 @@ GRID = [
     ]
     for cases in (100, 300, 1000)
 ]
-REMEDIES = Experiment(
-    "validity_remedies",
-    remedies,
-    repeats=1000,
-    seed=1,
-    truth=remedies_truth,
-    sizes={"cases": 100, "replicates": 256},
-)
-EXPERIMENTS = [REMEDIES, *GRID]
+EXPERIMENTS = GRID
