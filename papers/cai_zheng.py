@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 from _compare import gap, paired, printed, stored
 from _experiment import Experiment
+from _limits import EDGES, limits
 
 import nccbook as ncc
 
 CUTOFFS = {"c1": -0.6744897501960817, "c2": 0.6744897501960817}  # the standard normal's quartiles
 MEASURES, CONTROLS, REPLICATES = ["tpr", "fpr", "ppv", "npv"], (1, 3), 200
 SCENARIOS = {1: ("independent", 1_000), 2: ("dependent", 1_000), 3: ("matched", 2_000)}
+# The settings that the printed figures point to, in place of those in the text.
+LAST_TIME = 1.5  # of follow-up in Tables 1 and 3
+DECILES = {"c1": -0.6407757827723002, "c2": 0.6407757827723002}  # of Table 2's normal, of SD 0.5
 
 
 def analyse(fit, weights=None, *, marker="y", horizon=1, cutoffs=CUTOFFS):
@@ -34,24 +38,32 @@ def rows(fit, accuracies, se=None):
     return pd.concat(parts)
 
 
-def run(table, seed):
+def cutoffs_of(table, amended):
+    return DECILES if amended and table == 2 else CUTOFFS
+
+
+def run(table, seed, amended=False):
     """One cohort, analysed whole, and sampled with one control and with three."""
     scenario, size = SCENARIOS[table]
     people = ncc.simulate.cai_zheng(size, scenario=scenario, seed=seed)
+    if amended and table != 2:
+        time = people["time"].clip(upper=LAST_TIME)
+        people = people.assign(time=time, event=people["event"] * (people["time"] <= LAST_TIME))
     cohort = ncc.Cohort(people, time="time", event="event")
-    results = {(0, "full"): rows(*analyse(ncc.cox("y", cohort)))}
+    measured = partial(analyse, cutoffs=cutoffs_of(table, amended))
+    results = {(0, "full"): rows(*measured(ncc.cox("y", cohort)))}
     for m in CONTROLS:
         study = ncc.draw_ncc(cohort, controls=m, match=["z"] * (scenario == "matched"), seed=seed)
         weights = ncc.km_weights(study, replicates=REPLICATES, seed=seed)
-        weighted = analyse(ncc.cox("y", weights))
-        for se in ("robust", "design", "perturbation"):
+        weighted = measured(ncc.cox("y", weights))
+        for se in ["robust", "design"] + ["perturbation"] * (not amended):
             results[m, se] = rows(*weighted, se)
-        results[m, "lb"] = rows(*analyse(ncc.clogit("y", study), weights))
+        results[m, "lb"] = rows(*measured(ncc.clogit("y", study), weights))
     results[0, "cases"] = cohort.cause.sum()
     return results
 
 
-def truth(table):
+def truth(table, amended=False):
     """The true values, by integration over the marker."""
     from scipy.stats import norm
 
@@ -60,7 +72,7 @@ def truth(table):
     if SCENARIOS[table][0] == "dependent":
         density, hazard = 0.9 * norm.pdf(y, 0, 0.5) + 0.1 * norm.pdf(y, 0.3, 0.1), 0.25
     risk, values = 1 - np.exp(-hazard * 3**y), {"beta": np.log(3)}
-    for name, cutoff in CUTOFFS.items():
+    for name, cutoff in cutoffs_of(table, amended).items():
         positive = y > cutoff
         values |= {
             f"tpr {name}": np.average(positive, weights=density * risk),
@@ -71,47 +83,43 @@ def truth(table):
     return values
 
 
-def against_the_cohort(table, result):
-    return paired(result, lambda name: name if name == "0, cases" else "0, full", truth(table))
+def against_the_cohort(true, result):
+    return paired(result, lambda name: name if name == "0, cases" else "0, full", true())
 
 
-TABLES = {
-    table: Experiment(
-        f"cai_zheng_table{table}",
-        partial(run, table),
+def experiment(table, amended):
+    true = partial(truth, table, amended)
+    return Experiment(
+        f"cai_zheng_{'amended' if amended else 'table'}{table}",
+        partial(run, table, amended=amended),
         repeats=500,
-        seed=2012 + table,
-        truth=partial(truth, table),
-        sizes={"cohort": size, "replicates": REPLICATES},
-        derive=partial(against_the_cohort, table),
+        seed=2012 + table + 10 * amended,
+        truth=true,
+        sizes={"cohort": SCENARIOS[table][1]} | ({} if amended else {"replicates": REPLICATES}),
+        derive=partial(against_the_cohort, true),
     )
-    for table, (_, size) in SCENARIOS.items()
-}
 
 
-def fewer_events(seed):
-    """Table 1 with a censoring shape of 2 for 2.5, which gives the events that the text reports."""
-    people = ncc.simulate.cai_zheng(1_000, censoring=False, seed=seed)
-    loss = np.minimum(2, np.random.default_rng([seed, 1]).gamma(2, 1 / 2, len(people)))
-    people = people.assign(event=people["time"] <= loss, time=np.minimum(people["time"], loss))
-    cohort = ncc.Cohort(people, time="time", event="event")
-    results = {(0, "cases"): cohort.cause.sum()}
-    for m in CONTROLS:
-        weights = ncc.km_weights(ncc.draw_ncc(cohort, controls=m, seed=seed))
-        results[m, "design"] = rows(*analyse(ncc.cox("y", weights)), "design")
-    return results
+TABLES = {table: experiment(table, amended=False) for table in SCENARIOS}
+AMENDED = {table: experiment(table, amended=True) for table in SCENARIOS}
+EXPERIMENTS = [*TABLES.values(), *AMENDED.values()]
 
 
-FEWER_EVENTS = Experiment(
-    "cai_zheng_fewer_events", fewer_events, repeats=500, seed=2013, sizes={"cohort": 1_000}
-)
-EXPERIMENTS = [*TABLES.values(), FEWER_EVENTS]
-
-
-def ours():
-    """The three stored tables as one."""
-    tables = {str(k): stored(table, ["controls", "estimator"]) for k, table in TABLES.items()}
+def ours(experiments=TABLES):
+    """Three stored tables as one."""
+    tables = {str(k): stored(one, ["controls", "estimator"]) for k, one in experiments.items()}
     return pd.concat(tables, names=["table", None]).reset_index("table").reset_index(drop=True)
+
+
+def large_sample_errors(shape=2.5, rate=2, last_time=2):
+    """Under this censoring, the events in 1,000 and the standard errors of Tables 1 and 3."""
+    from scipy.special import gammaincc
+
+    followed, errors = gammaincc(shape, rate * EDGES) * (EDGES < last_time - 1e-9), {}
+    for table in (1, 3):
+        size, matched = SCENARIOS[table][1], table == 3
+        events, errors[str(table)] = limits(followed, CUTOFFS, size, CONTROLS, matched)
+    return events, pd.concat(errors, names=["table", "controls", "label", "estimator"])
 
 
 def as_the_paper_defines_it(table):
@@ -126,10 +134,10 @@ def as_the_paper_defines_it(table):
     )
 
 
-def gaps():
+def gaps(experiments=TABLES):
     """Each figure of the paper's Tables 1 to 3, against ours. SDs and errors are times 100."""
     keys = ["table", "controls", "label"]
-    own, found = as_the_paper_defines_it(ours()).set_index([*keys, "estimator"]), []
+    own, found = as_the_paper_defines_it(ours(experiments)).set_index([*keys, "estimator"]), []
     for row in printed("cai_zheng").drop(columns="truth").to_dict("records"):
         place = {name: row.pop(name) for name in keys}
         for column, text in row.items():

@@ -18,25 +18,37 @@ MEASURES = ["auc", "tpr", "npv", "ppv"]
 PARTS = ["fraction", "matching", "scheme", "model"]
 
 
+def fitted(model, weights, formula="z + b", horizon=1):
+    if model == "cox":
+        return ncc.cox(formula, weights)
+    return ncc.risk_glm(formula, weights, horizon=horizon)
+
+
 def analyse(model, weights, *, formula="z + b", horizon=1, intervals=False):
     """A model's coefficients, and its accuracy at a false positive rate of 5%."""
-    if model == "cox":
-        fit = ncc.cox(formula, weights)
-    else:
-        fit = ncc.risk_glm(formula, weights, horizon=horizon)
+    fit = fitted(model, weights, formula, horizon)
     accuracy = ncc.accuracy(fit, horizon=horizon, fpr=0.05)
     if intervals:
         return pd.concat([fit.summary(), accuracy.summary().loc[MEASURES]])
     return pd.concat([fit.estimate, accuracy.estimate[MEASURES]])
 
 
+def simulate(seed):
+    return ncc.Cohort(ncc.simulate.zhou(COHORT, seed=seed), time="time", event="event")
+
+
+def studies(cohort, seed, fractions=FRACTIONS, matchings=MATCHING):
+    """A sample under each design, after its fraction and matching."""
+    for fraction, matching in product(fractions, matchings):
+        design = {"controls": CONTROLS, "case_fraction": fraction, **MATCHING[matching]}
+        yield fraction, matching, ncc.draw_ncc(cohort, **design, seed=seed)
+
+
 def run(seed, fractions=FRACTIONS):
     """One cohort, analysed whole and then under each design, scheme and model."""
-    cohort = ncc.Cohort(ncc.simulate.zhou(COHORT, seed=seed), time="time", event="event")
+    cohort = simulate(seed)
     results = {(1, "cohort", "full", model): partial(analyse, model, cohort) for model in MODELS}
-    for fraction, matching in product(fractions, MATCHING):
-        design = {"controls": CONTROLS, "case_fraction": fraction, **MATCHING[matching]}
-        study = ncc.draw_ncc(cohort, **design, seed=seed)
+    for fraction, matching, study in studies(cohort, seed, fractions):
         for scheme in SCHEMES:
             weights = ncc.km_weights(study, scheme=scheme, replicates=REPLICATES, seed=seed)
             for model in MODELS:
@@ -92,17 +104,155 @@ TABLES = Experiment(
 )
 
 
-def gaps():
-    """Each figure of the paper's Tables 2 to 5, against ours."""
-    ours, found = stored(TABLES, PARTS).set_index([*PARTS, "label"]), []
+@cache
+def trimmed_multipliers(draws):
+    """The paper's multiplier for a control drawn so often, 0 where negative, in rising order."""
+    each = np.random.default_rng(draws).exponential(size=(draws, 200_000))
+    return np.sort(1 - (1 - each).prod(axis=0)).clip(1e-9)  # a weight has to be positive
+
+
+class Trimmed(ncc.Weights):
+    """Our weights, but a control drawn more than once has the multiplier of the authors' package.
+
+    It is taken at the same quantile as ours, so that few replicates show the difference.
+    """
+
+    def __init__(self, ours):
+        super().__init__(ours.study, ours.rows, replicates=ours.replicates, seed=ours.seed)
+        cohort, drawn = ours.cohort, ours.study.sets.query("case == 0")["id"].value_counts()
+        drawn = drawn.reindex(cohort.ids, fill_value=0).to_numpy()
+        self.ours, self.drawn = ours, (drawn * (cohort.cause == 0))[ours.rows]
+
+    def weigh(self, multipliers):
+        block = self.ours.block(multipliers).copy()
+        if multipliers.replicates is not None:
+            own = self.ours.own_multipliers(multipliers)
+            for draws in np.unique(self.drawn[self.drawn > 1]):
+                rows, theirs = self.drawn == draws, trimmed_multipliers(draws)
+                places = (-np.expm1(-own[rows]) * (len(theirs) - 1)).astype(int)
+                block[rows] *= theirs[places] / own[rows]
+        return block
+
+
+def trimming(seed, fractions=FRACTIONS):
+    """Each standard error with the trimmed multiplier, over ours from the same sample."""
+    results = {}
+    for fraction, matching, study in studies(simulate(seed), seed, fractions):
+        weights = ncc.km_weights(study, scheme="zhou", replicates=REPLICATES // 2, seed=seed)
+        both = Trimmed(weights), weights
+        for model in MODELS:
+            theirs, ours = (analyse(model, w, intervals=True)["se"] for w in both)
+            results[fraction, matching, "zhou", model] = theirs / ours
+    return results
+
+
+def to_highest_cutoff(fit):
+    """The change in accuracy from the lowest cutoff that meets the target to the highest."""
+    lowest = ncc.accuracy(fit, horizon=1, fpr=0.05).estimate
+    points = ncc.roc(fit, horizon=1).points
+    cutoff = points["cutoff"][np.isclose(points["fpr"], lowest["fpr"], rtol=1e-9)].max()
+    highest = ncc.accuracy(fit, horizon=1, cutoff=cutoff).estimate
+    return (highest - lowest)[["tpr", "npv", "ppv"]]
+
+
+def cutoffs(seed, fractions=FRACTIONS):
+    """That change, under each design and model."""
+    results = {}
+    for fraction, matching, study in studies(simulate(seed), seed, fractions):
+        weights = ncc.km_weights(study, scheme="zhou")
+        for model in MODELS:
+            results[fraction, matching, "zhou", model] = to_highest_cutoff(fitted(model, weights))
+    return results
+
+
+def full_steps(x, y, w):
+    """A logistic fit by 25 whole Newton steps, from the start and with the floor of R's `glm`."""
+    from scipy.special import expit, logit
+
+    score, tiny = logit((w * y + 0.5) / (w + 1)), np.finfo(float).eps
+    for _ in range(25):
+        risk = expit(score).clip(tiny, 1 - tiny)
+        slope = risk * (1 - risk)
+        root, working = np.sqrt(w * slope), score + (y - risk) / slope
+        beta = np.linalg.lstsq(x * root[:, None], working * root, rcond=None)[0]
+        score = x @ beta
+    return beta, expit(score).clip(tiny, 1 - tiny)
+
+
+def divergence(seed):
+    """The usual weight's logistic model and its AUC, by our solver and by whole steps."""
+    results, cohort = {}, simulate(seed)
+    people = cohort.data.eval("lost = 1 - event")
+    in_order = people.sort_values("time")
+    followed = (1 - in_order["lost"] / np.arange(COHORT, 0, -1)).cumprod()
+    ill = (people["time"] <= 1) & (people["event"] == 1)
+    omega = ill / followed + (people["time"] > 1) / followed[in_order["time"] <= 1].iloc[-1]
+    for fraction, matching, study in studies(cohort, seed, FRACTIONS[:1]):
+        weights = ncc.km_weights(study, scheme="samuelsen")
+        rows = people.assign(one=1, ill=ill, w=omega).iloc[weights.rows]
+        rows = rows.assign(w=rows["w"] * weights.values).query("w > 0")
+        y, w = rows["ill"].to_numpy(), rows["w"].to_numpy()
+        beta, risk = full_steps(rows[["one", "z", "b"]].to_numpy(), y, w)
+        auc = w[y] @ (risk[y, None] > risk[~y]) @ w[~y] / (w[y].sum() * w[~y].sum())
+        results[fraction, matching, "ours"] = analyse("glm", weights)[["b", "auc"]]
+        found = {"b": beta[2], "auc": auc, "diverged": np.abs(beta).max() > 1e3}
+        results[fraction, matching, "whole steps"] = pd.Series(found, dtype=float)
+    return results
+
+
+def other_cohorts(seed):
+    """The estimates of the one design that has stars with no other cause."""
+    ((*design, study),) = studies(simulate(seed), seed, [0.8], ["unmatched"])
+    weightings = {scheme: ncc.km_weights(study, scheme=scheme) for scheme in SCHEMES[:2]}
+    analyses = [("zhou", "cox"), ("zhou", "glm"), ("samuelsen", "glm")]
+    return {(*design, s, model): analyse(model, weightings[s]) for s, model in analyses}
+
+
+def beside_the_tables(run, repeats, **options):
+    return Experiment(f"zhou_{run.__name__}", run, repeats, **{"seed": TABLES.seed} | options)
+
+
+TRIMMING = beside_the_tables(
+    trimming, 20, sizes={"replicates": REPLICATES // 2}, live=partial(trimming, fractions=[0.2])
+)
+CUTOFFS = beside_the_tables(cutoffs, 100, live=partial(cutoffs, fractions=[0.2]))
+DIVERGENCE = beside_the_tables(divergence, 300)
+OTHER_COHORTS = beside_the_tables(other_cohorts, 500, seed=2024)
+
+
+def by_parts(experiment):
+    table = experiment.table()
+    table[PARTS] = table["result"].str.split(", ", expand=True)
+    return table.set_index([*PARTS, "label"])
+
+
+def as_the_package_does(table):
+    """Our table, moved by what the trimmed multiplier and the highest cutoff were found to do."""
+    ratio = by_parts(TRIMMING)["mean"].reindex(table.index, fill_value=1)
+    shift = by_parts(CUTOFFS)["mean"].reindex(table.index, fill_value=0)
+    return table.assign(mean_se=table["mean_se"] * ratio, bias=table["bias"] + shift)
+
+
+def on_other_cohorts():
+    """Those estimates, with their biases."""
+    table = by_parts(OTHER_COHORTS)
+    true = [true_values()[model][label] for *_, model, label in table.index]
+    return table.assign(bias=table["mean"] - true)
+
+
+def gaps(ours=None):
+    """Each figure of the paper's Tables 2 to 5 that a table has, by default the stored one."""
+    ours, found = stored(TABLES, PARTS).set_index([*PARTS, "label"]) if ours is None else ours, []
     for row in printed("zhou").to_dict("records"):
         place = {name: row.pop(name) for name in ("table", "fraction", "matching", "label")}
         model, _ = row.pop("model"), row.pop("truth")
         for column, text in row.items():
             scheme, measure = column.split("_", 1)
             design = ("1", "cohort") if scheme == "full" else (place["fraction"], place["matching"])
-            own = ours.loc[(*design, scheme, model, place["label"])]
-            found.append(place | {"estimator": scheme} | gap(own, measure, text, 1_000))
+            key = (*design, scheme, model, place["label"])
+            if key in ours.index and measure in ours:
+                figure = gap(ours.loc[key], measure, text, 1_000)
+                found.append(place | {"estimator": scheme} | figure)
     return pd.DataFrame(found)
 
 
@@ -151,4 +301,4 @@ def boxes(result):
 EXAMPLE = Experiment(
     "zhou_flchain", resample, repeats=500, seed=2023, truth=whole_flchain, derive=boxes
 )
-EXPERIMENTS = [TABLES, EXAMPLE]
+EXPERIMENTS = [TABLES, TRIMMING, CUTOFFS, DIVERGENCE, OTHER_COHORTS, EXAMPLE]
