@@ -163,6 +163,7 @@ website:
       - section: Plumbing, numerical
         contents:
           - nbs/solvers/arrays.ipynb
+          - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
           - nbs/solvers/product_limit.ipynb
@@ -171,12 +172,14 @@ website:
           - nbs/solvers/glm.ipynb
           - nbs/solvers/splines.ipynb
           - nbs/solvers/smoothing.ipynb
+          - nbs/solvers/nearby.ipynb
           - nbs/solvers/kernel_sums.ipynb
           - nbs/solvers/cox.ipynb
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
           - nbs/solvers/incidence.ipynb
+          - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
           - nbs/solvers/ranking.ipynb
           - nbs/weights/multipliers.ipynb
