@@ -68,6 +68,24 @@ def gap(ours: pd.Series, measure: str, text: str, their_repeats: int, scale: flo
     return {"measure": measure, "ours": value, "printed": theirs, "z": (value - theirs) / spread}
 
 
+def stars(comparisons: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """How many figures differ, how many would by chance, and Bonferroni's limit for them all."""
+    from scipy.stats import norm
+
+    rows = {}
+    for name, gaps in comparisons.items():
+        z, limit = gaps["z"].abs(), norm.isf(0.025 / len(gaps))
+        rows[name] = {
+            "figures": len(z),
+            "stars": (z > LIMIT).sum(),
+            "by chance": 2 * norm.sf(LIMIT) * len(z),
+            "limit for all": limit,
+            "beyond it": (z > limit).sum(),
+            "root mean square z": np.sqrt((z**2).mean()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").round(1)
+
+
 def beside(gaps: pd.DataFrame, rows: list[str], decimals: dict[str, int]) -> pd.DataFrame:
     """A table of "ours (printed)" for each estimator and measure, starred where they differ."""
 

@@ -1,6 +1,7 @@
 """Cai and Zheng (2012): Tables 1 to 3."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ def experiment(table, amended):
     return Experiment(
         f"cai_zheng_{'amended' if amended else 'table'}{table}",
         partial(run, table, amended=amended),
-        repeats=500,
+        repeats=150 if amended else 500,
         seed=2012 + table + 10 * amended,
         truth=true,
         sizes={"cohort": SCENARIOS[table][1]} | ({} if amended else {"replicates": REPLICATES}),
@@ -102,7 +103,24 @@ def experiment(table, amended):
 
 TABLES = {table: experiment(table, amended=False) for table in SCENARIOS}
 AMENDED = {table: experiment(table, amended=True) for table in SCENARIOS}
-EXPERIMENTS = [*TABLES.values(), *AMENDED.values()]
+
+
+def large(seed, size=100_000):
+    """The standard errors of Tables 1 and 3 from one large cohort, scaled to the tables' sizes."""
+    people = ncc.simulate.cai_zheng(size, scenario="matched", seed=seed)
+    cohort, results = ncc.Cohort(people, time="time", event="event"), {}
+    for table, m in product((1, 3), CONTROLS):
+        study = ncc.draw_ncc(cohort, controls=m, match=["z"] * (table == 3), seed=seed)
+        weighted, scale = analyse(ncc.cox("y", ncc.km_weights(study))), size / SCENARIOS[table][1]
+        for se in ("robust", "design"):
+            results[table, m, se] = rows(*weighted, se)["se"] * np.sqrt(scale)
+    return results
+
+
+LARGE = Experiment(
+    "cai_zheng_large", large, 8, 2012, sizes={"cohort": 100_000}, live=partial(large, size=1_000)
+)
+EXPERIMENTS = [*TABLES.values(), *AMENDED.values(), LARGE]
 
 
 def ours(experiments=TABLES):

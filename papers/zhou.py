@@ -216,8 +216,8 @@ TRIMMING = beside_the_tables(
     trimming, 20, sizes={"replicates": REPLICATES // 2}, live=partial(trimming, fractions=[0.2])
 )
 CUTOFFS = beside_the_tables(cutoffs, 100, live=partial(cutoffs, fractions=[0.2]))
-DIVERGENCE = beside_the_tables(divergence, 300)
-OTHER_COHORTS = beside_the_tables(other_cohorts, 500, seed=2024)
+DIVERGENCE = beside_the_tables(divergence, 200)
+OTHER_COHORTS = beside_the_tables(other_cohorts, 300, seed=2024)
 
 
 def by_parts(experiment):
