@@ -34,6 +34,7 @@ website:
           - nbs/guide/which_weights.ipynb
           - nbs/guide/added_value.ipynb
           - nbs/guide/many_markers.ipynb
+          - nbs/guide/plate_effects.ipynb
           - nbs/guide/planning.ipynb
           - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
@@ -72,6 +73,7 @@ website:
           - nbs/weights/derived.ipynb
           - nbs/models/raking.ipynb
           - nbs/weights/censoring.ipynb
+          - nbs/weights/dropout.ipynb
           - nbs/weights/check.ipynb
           - nbs/weights/diagnostics.ipynb
           - nbs/weights/side_by_side.ipynb
@@ -93,6 +95,7 @@ website:
           - nbs/models/cox.ipynb
           - nbs/models/absolute_risk.ipynb
           - nbs/models/proportional_hazards.ipynb
+          - nbs/models/influence.ipynb
           - nbs/models/risk_glm.ipynb
           - nbs/models/clogit.ipynb
           - nbs/models/members.ipynb
@@ -108,6 +111,7 @@ website:
           - nbs/models/correlations.ipynb
           - nbs/models/scan.ipynb
           - nbs/models/volcano.ipynb
+          - nbs/models/penalized_cox.ipynb
           - nbs/models/from_lifelines.ipynb
           - nbs/models/saved_model.ipynb
       - section: Evaluation
@@ -153,6 +157,8 @@ website:
       - section: Evidence
         contents:
           - nbs/evidence/validity.ipynb
+          - nbs/evidence/real_cohorts.ipynb
+          - nbs/evidence/raking.ipynb
           - nbs/evidence/checks.ipynb
           - nbs/evidence/speed.ipynb
       - section: Reference
@@ -166,6 +172,7 @@ website:
           - nbs/solvers/exponential.ipynb
           - nbs/solvers/timeline.ipynb
           - nbs/solvers/windows.ipynb
+          - nbs/solvers/boxes.ipynb
           - nbs/solvers/product_limit.ipynb
           - nbs/solvers/newton.ipynb
           - nbs/solvers/fitting.ipynb
@@ -178,6 +185,9 @@ website:
           - nbs/solvers/subdistribution.ipynb
           - nbs/solvers/conditional.ipynb
           - nbs/solvers/markers.ipynb
+          - nbs/solvers/elastic_net.ipynb
+          - nbs/solvers/penalty.ipynb
+          - nbs/solvers/marker_sums.ipynb
           - nbs/solvers/incidence.ipynb
           - nbs/solvers/moments.ipynb
           - nbs/solvers/quadrature.ipynb
@@ -187,6 +197,7 @@ website:
           - nbs/weights/weighting.ipynb
           - nbs/weights/conditions.ipynb
           - nbs/weights/gaps.ipynb
+          - nbs/weights/losses.ipynb
           - nbs/weights/uncensored.ipynb
           - nbs/weights/followed.ipynb
           - nbs/weights/raked.ipynb
@@ -251,6 +262,7 @@ website:
           - nbs/models/contrasts.ipynb
           - nbs/models/model_fit.ipynb
           - nbs/models/hazard.ipynb
+          - nbs/models/penalized_hazard.ipynb
           - nbs/models/model_writing.ipynb
           - nbs/models/model_file.ipynb
           - nbs/models/event_curves.ipynb

@@ -6,6 +6,7 @@ R's values are the coefficients and then the robust errors, from survival 3.5-3.
 import pickle
 import re
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -124,6 +125,7 @@ AGAINST_R = {
 
 @pytest.mark.parametrize(("make", "in_r"), AGAINST_R.values(), ids=list(AGAINST_R))
 def test_coefficients_and_robust_errors_are_those_of_r(make, in_r):
+    warnings.filterwarnings("ignore", "Where dxyr")  # true: later diagnoses are censored sooner
     table = make().summary("robust")
     assert_allclose([*table["estimate"], *table["se"]], in_r, atol=1e-7, rtol=0)
 
@@ -184,7 +186,9 @@ def test_a_subset_and_a_period_of_prentice_are_the_smaller_study():
     assert "age > 20" in text and "Prentice" in text and "Weights were" not in text
 
 
+@pytest.mark.filterwarnings("ignore:.* has a long tail")
 def test_one_visit_each_is_the_plain_cox_model_in_every_replicate():
+    warnings.filterwarnings("ignore", ".*has a long tail")  # as bilirubin does
     first = VISITS[VISITS.day == 0]
     weights = pbc(PBC.merge(first), weighted=True).subset("age > 40").during(100, 3000)
     plain = ncc.cox("scale(bili) + sex", weights, cause=2)
@@ -345,6 +349,16 @@ def test_effects_and_subgroups_are_the_fits_that_they_stand_for(model, make, x, 
     assert list(thirds.tests.index) == ["overall", "trend"]
     for result in (groups, thirds):
         assert fit.about.methods[0].split(" on ")[0] in " ".join(str(ncc.report(result)).split())
+
+
+@pytest.mark.parametrize(("model", "make", "x", "by"), REFITS.values(), ids=list(REFITS))
+def test_a_table_for_a_paper_has_the_ratio_and_the_cases(model, make, x, by, tmp_path):
+    fit, path = model(make(), f"{x} + C({by})"), tmp_path / "tables.html"
+    results = {"Fit": fit, "Effect": fit.effect(by), "Subgroups": fit.subgroups(x, by)}
+    ncc.export(results, path, se="robust")
+    text = path.read_text(encoding="utf-8")
+    assert text.count(f"{np.exp(fit.estimate.iloc[1]):.2f}") >= 2
+    assert fit.about.ratio in text.lower() and f">{fit.fitted.tally()['cases']}" in text
 
 
 def test_a_column_of_the_visits_defines_no_subgroup():

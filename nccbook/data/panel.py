@@ -17,7 +17,7 @@ from ..solvers.arrays import BoolArray, FloatArray, IntArray, ratio
 # %% auto #0
 __all__ = ['read_panel', 'by_missingness', 'skewness']
 
-# %% ../../nbs/data/panel.ipynb #b152110d
+# %% ../../nbs/data/panel.ipynb #329fd32d
 def _marker(column: pd.Series) -> FloatArray:
     column = column.infer_objects()
     values = numbers(column)
@@ -29,7 +29,7 @@ def _marker(column: pd.Series) -> FloatArray:
 
 def read_panel(table: pd.DataFrame) -> tuple[FloatArray, np.ndarray]:
     """A table's values, with NaN where missing, and for each column any reason it is unusable."""
-    plain = np.array([dtype.kind in "fiub" for dtype in table.dtypes])
+    plain = np.array([dtype.kind in "fiub" for dtype in table.dtypes], dtype=bool)
     values, notes = np.zeros(table.shape), np.full(len(plain), "", dtype=object)
     chosen = slice(None) if plain.all() else np.flatnonzero(plain)
     values[:, chosen] = table.iloc[:, chosen].to_numpy(dtype=float, na_value=np.nan)
@@ -52,9 +52,14 @@ def by_missingness(values: FloatArray, columns: IntArray) -> Iterator[tuple[Bool
     for group in groups.values():
         yield present[:, group[0]], np.array(group)
 
-# %% ../../nbs/data/panel.ipynb #8b429c93
+# %% ../../nbs/data/panel.ipynb #70242533
 def skewness(values: FloatArray) -> FloatArray:
-    """The skewness of each column, or 0 for a constant."""
-    centred = values - values.mean(axis=0)
+    """The skewness of each column without its NaNs, or 0 for a constant."""
+    count, centred = np.full(values.shape[1], len(values)), values - values.mean(axis=0)
+    if np.isnan(centred[0]).any():
+        present = ~np.isnan(values)
+        count, centred = present.sum(axis=0), np.where(present, values, 0)
+        centred -= ratio(centred.sum(axis=0), count, otherwise=0)
+        centred *= present
     centred *= ratio(1.0, np.sqrt(np.einsum("ij,ij->j", centred, centred)), otherwise=0)
-    return np.multiply(np.einsum("ij,ij,ij->j", centred, centred, centred), len(values) ** 0.5)
+    return np.multiply(np.einsum("ij,ij,ij->j", centred, centred, centred), count**0.5)
