@@ -36,7 +36,7 @@ def analysis(share: float):
     peer = (time.perf_counter() - start) / share
     same = agree(fit.replicates[:count], theirs, 1e-3, "coefficients")
     job = "10,000 people: weights, Cox and accuracy, 1,000 perturbations"
-    yield Race(job, "1,000 lifelines refits", seconds, peer, 100, 500, same)
+    yield Race(job, "1,000 lifelines refits", seconds, peer, 500, 750, same)
 
 
 COXPH_FIT = """
@@ -61,7 +61,7 @@ def cox(share: float):
         r = in_r(COXPH_FIT, rows=rows, weights=perturbed(weights, count))
         same = agree(ours[:count], r["coefficients"].reshape(count, -1), 1e-6, "coefficients")
         job = f"100,000 people: 1,000 Cox refits, {len(names)} covariates"
-        yield Race(job, "coxph.fit, warm-started", seconds, r["seconds"][0] / share, 3, 10, same)
+        yield Race(job, "coxph.fit, warm-started", seconds, r["seconds"][0] / share, 7, 10, same)
 
 
 COXPH_ROBUST = """
