@@ -133,7 +133,7 @@ def large_sample_errors(shape=2.5, rate=2, last_time=2):
     """Under this censoring, the events in 1,000 and the standard errors of Tables 1 and 3."""
     from scipy.special import gammaincc
 
-    followed, errors = gammaincc(shape, rate * EDGES) * (EDGES < last_time - 1e-9), {}
+    followed, errors = gammaincc(shape, rate * EDGES) * (last_time - 1e-9 > EDGES), {}
     for table in (1, 3):
         size, matched = SCENARIOS[table][1], table == 3
         events, errors[str(table)] = limits(followed, CUTOFFS, size, CONTROLS, matched)
