@@ -134,6 +134,16 @@ def saved(w):
     return table_of(rows, cox(w).cautions if "Warnings when" in repr(model) else ())
 
 
+def penalized(w):
+    """A slight penalty leaves the plain coefficients, and borrows their errors."""
+    logged = w.assign(level=lambda table: np.log(table["marker"]))
+    fit = ncc.penalized_cox(
+        ["level"], logged, adjust="age + region", penalty=1e-5, **RELAPSE, **DROP
+    )
+    rows = cox(w).summary().assign(estimate=fit.estimate.rename({"level": "log(marker)"}))
+    return table_of(rows, fit.cautions)
+
+
 def table_one(w):
     """The mean level, read from the printed table."""
     w = w.assign(level=lambda table: np.log(table["marker"]))
@@ -232,6 +242,7 @@ ESTIMATORS = {
         ),
         lambda t: {"level": t.hazards[0][0].iloc[0]},
     ),
+    "penalized_cox": (lambda w, s: penalized(w), lambda t: t.hazards[0][0]),
     "clogit": (
         lambda w, s: ncc.clogit(
             "log(marker) + age", w if w.population.conditions else w.study, **DROP, **DRAWS
