@@ -28,7 +28,7 @@ DROP, BY = {"missing": "drop"}, {"horizon": HORIZON}
 COLUMNS = {"time": "exit", "event": "status", "censored": "none", "entry": "entry", "id": "id"}
 DRAWS = {"replicates": 24}
 LIMIT = 4  # standard errors. The truth is this cohort's own, so chance gives less than one.
-COUNTS_THE_DROPPED = re.compile("They are left out, with|missing assay are left out")  # no excuse
+COUNTS_THE_DROPPED = re.compile("They are left out, |missing assay are left out")  # no excuse
 NEW = pd.DataFrame({"level": [-0.5, 1], "age": [65, 75], "region": ["south", "north"], "entry": 40})
 NEW["marker"] = np.exp(NEW["level"])
 
