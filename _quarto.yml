@@ -276,6 +276,7 @@ website:
           - nbs/inference/uncertainty.ipynb
           - nbs/inference/linear_maps.ipynb
           - nbs/inference/tested.ipynb
+          - nbs/inference/units.ipynb
           - nbs/inference/display.ipynb
           - nbs/weights/balance.ipynb
           - nbs/weights/findings.ipynb

@@ -65,8 +65,8 @@ def test_close_matching_warns_for_accuracy_and_not_for_hazard_ratios():
     table = cohort_table(8000, 2, lambda t: 0.001 * np.exp(0.5 * t.x + 0.13 * (t.age - 57)))
     weights = ncc.km_weights(ncc.draw_ncc(declared(table), caliper={"age": 3}, seed=1))
     fit = ncc.cox("x + age", weights)
-    with pytest.warns(ncc.InferenceWarning, match="seldom drawn.*raked_weights"):
+    with pytest.warns(ncc.InferenceWarning, match="seldom drawn.*gam_weights"):
         ncc.accuracy(fit, horizon=8)
-    raked = ncc.cox("x + age", ncc.raked_weights(weights, totals="age"))
-    whole = ncc.accuracy(ncc.cox("x + age", weights.cohort), horizon=8)
-    assert near(ncc.accuracy(raked, horizon=8), "auc", whole.estimate["auc"])
+    looser = ncc.km_weights(ncc.draw_ncc(weights.cohort, controls=2, seed=1), replicates=100)
+    found, whole = (ncc.accuracy(ncc.cox("x + age", w), horizon=8) for w in (looser, looser.cohort))
+    assert near(found, "brier", whole.estimate["brier"])

@@ -151,3 +151,15 @@ def test_a_design_can_be_planned_with_raking(table):
     found = ncc.compare_designs(declared(table[:5000]), designs, analysis, repeats=30, seed=1)
     efficiency = found.summary("x")["efficiency"]
     assert efficiency["raked"] > efficiency["plain"]
+
+
+def test_a_skewed_proxy_serves_as_well_as_its_logarithm(table):
+    weights = weighted(table).assign(skewed=np.exp(1.5 * table.proxy))
+    plain = ncc.cox("x + age", weights)
+    skewed, logged = (
+        ncc.cox("x + age", ncc.raked_weights(weights, model=plain, markers="x", proxies=name))
+        for name in ("skewed", "proxy")
+    )
+    rows = [one.summary("design").loc["x"] for one in (skewed, logged)]
+    assert abs(rows[0]["estimate"] - rows[1]["estimate"]) < rows[1]["se"] / 4
+    assert rows[0]["se"] == pytest.approx(rows[1]["se"], rel=0.05)

@@ -166,11 +166,11 @@ def on_the_ineligible(weights: Weighting, causes: tuple[int, ...]) -> Iterator[s
             f"hold {time:.1%} of the person-time, so rates and risks come out too high. {way_out}"
         )
 
-# %% ../../nbs/weights/check.ipynb #9ccf92ef
+# %% ../../nbs/weights/check.ipynb #377835fd
 def warn_if_barely_reached(weights: Weighting) -> None:
     """Warn if much of the person-time is held by people who were very unlikely to be drawn."""
     cohort, chances, traits = weights.cohort, weights.probabilities(), weights.traits
-    if not traits.sampled or traits.raked or traits.units != "people":
+    if not traits.sampled or traits.units != "people":
         return
     if len(chances) == len(cohort) and weights.population.known:
         rows = np.flatnonzero(weights.population.members)
@@ -183,7 +183,8 @@ def warn_if_barely_reached(weights: Weighting) -> None:
         warn(
             f"About 5 of the sample stand for {held:.0%} of the person-time, since people like "
             "them were seldom drawn. So means and accuracy are unsteady, and their intervals too "
-            "narrow. Use `raked_weights`, with the model or the matching factors.",
+            "narrow. `gam_weights` are steadier than KM weights here, but only more controls, "
+            "matched less closely, mend the Brier score.",
             InferenceWarning,
         )
 
