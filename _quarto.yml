@@ -26,6 +26,18 @@ website:
     contents:
       - text: Home
         href: nbs/index.ipynb
+      - section: Course
+        contents:
+          - nbs/course/01_why_sample.ipynb
+          - nbs/course/02_controls.ipynb
+          - nbs/course/03_weights.ipynb
+          - nbs/course/04_variables.ipynb
+          - nbs/course/05_risks.ipynb
+          - nbs/course/06_uncertainty.ipynb
+          - nbs/course/07_accuracy.ipynb
+          - nbs/course/08_whole_cohort.ipynb
+          - nbs/course/09_repeated.ipynb
+          - nbs/course/10_paper.ipynb
       - section: Guide
         contents:
           - nbs/guide/first_analysis.ipynb

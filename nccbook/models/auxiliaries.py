@@ -77,7 +77,7 @@ def known_columns(
     known = (matrix.encode(sample.assign(**stand_in)) == matrix.x).all(axis=0)
     return matrix.encode(table)[:, known], known
 
-# %% ../../nbs/models/auxiliaries.ipynb #266d739e
+# %% ../../nbs/models/auxiliaries.ipynb #00d9f100
 def completed(
     model: RiskModel, markers: Sequence[str], proxies: list[Column], rows: IntArray
 ) -> tuple[FloatArray, list[str]]:
@@ -93,7 +93,9 @@ def completed(
     z /= np.maximum(np.abs(z).max(axis=0), 1e-300)
     own, root = np.searchsorted(rows, model.weights.rows), np.sqrt(model.weights.values)[:, None]
     slopes = np.linalg.lstsq(z[own] * root, matrix.x[:, ~known] * root, rcond=1e-9)[0]
-    return np.column_stack([x, z @ slopes]), [*labels[known], *labels[~known]]
+    assayed = matrix.x[:, ~known]
+    predicted = np.clip(z @ slopes, assayed.min(axis=0), assayed.max(axis=0))
+    return np.column_stack([x, predicted]), [*labels[known], *labels[~known]]
 
 # %% ../../nbs/models/auxiliaries.ipynb #a2f022cd
 def from_model(model: RiskModel, markers: Sequence[str], proxies: list[Column]) -> list[Column]:
