@@ -40,7 +40,6 @@ website:
           - nbs/course/10_paper.ipynb
       - section: Guide
         contents:
-          - nbs/guide/first_analysis.ipynb
           - nbs/guide/existing_study.ipynb
           - nbs/guide/untidy_study.ipynb
           - nbs/guide/which_weights.ipynb
@@ -50,6 +49,7 @@ website:
           - nbs/guide/paper.ipynb
           - nbs/guide/other_software.ipynb
           - nbs/guide/assumptions.ipynb
+          - nbs/guide/mistakes.ipynb
           - nbs/guide/extending.ipynb
       - section: Data
         contents:

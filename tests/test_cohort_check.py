@@ -147,3 +147,10 @@ def test_the_example_in_the_readme_gives_no_warning():
     made = {}
     exec(code[1], made)
     assert not made["fit"].cautions
+
+
+def test_weights_that_ignore_a_risk_factor_are_not_told_to_ignore_more():
+    study = ncc.draw_ncc(declared(TABLE), controls=2, caliper={"age": 2}, seed=1)
+    with pytest.warns(ncc.WeightWarning, match="design's use of .?age.*Take out of `ignore=`"):
+        ncc.cox("x + age", ncc.km_weights(study, ignore="age"))
+    assert not ncc.cox("x + age", ncc.km_weights(study)).cautions

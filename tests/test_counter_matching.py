@@ -335,3 +335,14 @@ def test_an_edited_file_of_format_2_is_refused(tmp_path, old, new):
     path.write_text((FROZEN / "counter_matched.json").read_text().replace(old, new))
     with pytest.raises(ncc.DataError, match="damaged"):
         ncc.load_study(path, declare(EIGHT))
+
+
+def test_a_copy_of_the_outcome_is_not_taken_for_counter_matching():
+    table = ncc.datasets.nwtco().assign(relapsed=lambda rows: rows["rel"])
+    cohort = ncc.Cohort(table, time="edrel", event="rel", id="id")
+    sets = ncc.draw_ncc(cohort, controls=2, seed=1).sets
+    healthy = sets[(sets["case"] == 1) | sets["id"].isin(table.loc[table["rel"] == 0, "id"])]
+    with pytest.warns(ncc.DesignWarning) as said:
+        ncc.ncc_study(cohort, sets=healthy)
+    assert any("No control became a case" in str(one.message) for one in said)
+    assert not any("counter-matched" in str(one.message) for one in said)

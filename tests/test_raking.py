@@ -150,3 +150,21 @@ def test_a_design_can_be_planned_with_raking(table):
     found = ncc.compare_designs(declared(table[:5000]), designs, analysis, repeats=12, seed=1)
     efficiency = found.summary("age")["efficiency"]
     assert efficiency["raked"] > efficiency["plain"] + 0.1
+
+
+def test_a_long_tailed_proxy_does_not_bias_the_fit():
+    """The marker enters as its log and the proxy raw, so a line through them overshoots far."""
+    pytest.importorskip("rdatasets")
+    cohort = ncc.Cohort(ncc.datasets.flchain(), time="futime", event="cause", censored="alive")
+    design = {"causes": "circulatory", "controls": 2, "match": "sex", "caliper": {"age": 5}}
+
+    def fit(weights):
+        return ncc.cox("log2(flc) + age + sex", weights, cause="circulatory")
+
+    errors = []
+    for seed in range(8):
+        plain = ncc.km_weights(ncc.draw_ncc(cohort, **design, seed=seed))
+        raked = ncc.raked_weights(plain, model=fit(plain), markers="flc", proxies="kappa")
+        errors.append([fit(one).estimate.iloc[0] for one in (plain, raked)])
+    plain, raked = ((np.array(errors) - fit(cohort).estimate.iloc[0]) ** 2).mean(axis=0)
+    assert raked < plain / 2
