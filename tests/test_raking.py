@@ -163,3 +163,21 @@ def test_a_skewed_proxy_serves_as_well_as_its_logarithm(table):
     rows = [one.summary("design").loc["x"] for one in (skewed, logged)]
     assert abs(rows[0]["estimate"] - rows[1]["estimate"]) < rows[1]["se"] / 4
     assert rows[0]["se"] == pytest.approx(rows[1]["se"], rel=0.05)
+
+
+def test_a_long_tailed_proxy_does_not_bias_the_fit():
+    """The marker enters as its log and the proxy raw, so a line through them overshoots far."""
+    pytest.importorskip("rdatasets")
+    cohort = ncc.Cohort(ncc.datasets.flchain(), time="futime", event="cause", censored="alive")
+    design = {"causes": "circulatory", "controls": 2, "match": "sex", "caliper": {"age": 5}}
+
+    def fit(weights):
+        return ncc.cox("log2(flc) + age + sex", weights, cause="circulatory")
+
+    errors = []
+    for seed in range(8):
+        plain = ncc.km_weights(ncc.draw_ncc(cohort, **design, seed=seed))
+        raked = ncc.raked_weights(plain, model=fit(plain), markers="flc", proxies="kappa")
+        errors.append([fit(one).estimate.iloc[0] for one in (plain, raked)])
+    plain, raked = ((np.array(errors) - fit(cohort).estimate.iloc[0]) ** 2).mean(axis=0)
+    assert raked < plain / 2
