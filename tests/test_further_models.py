@@ -399,3 +399,8 @@ def test_nothing_is_of_size_people_by_event_times():
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 1e8  # a table of people by event times would take 1e9
+
+
+def test_visit_times_in_another_unit_are_noticed():
+    with pytest.warns(ncc.DataWarning, match="Check that 'day' is in the units"):
+        varying(pbc(), VISITS.assign(day=VISITS.day / 365.25))

@@ -128,3 +128,19 @@ def test_assign_refuses(columns, message):
 def test_a_fit_that_the_future_breaks_says_why():
     with pytest.raises(ncc.ConvergenceError, match="'months' says how or when.*weights.during"):
         ncc.cox("x + months", WEIGHTS.assign(months=12 * TABLE.t))
+
+
+@pytest.mark.parametrize("scale", ["follow-up", "age", "dates"])
+def test_a_users_own_statistic_sees_the_period(scale):
+    table = cohort_table(500, 1, 0.05).assign(zero=0.0, out=lambda t: t.age + t.t)
+    first = pd.Timestamp("2000-01-01") + pd.to_timedelta(table.age.round(), "D")
+    table = table.assign(first=first, last=first + pd.to_timedelta(table.t * 365.25, "D"))
+    entry, time, options = {
+        "follow-up": ("zero", "t", {}),
+        "age": ("age", "out", {"entry": "age"}),
+        "dates": ("first", "last", {"entry": "first", "unit": "years"}),
+    }[scale]
+    year = pd.Timedelta(days=365.25) if scale == "dates" else 1
+    period = ncc.known_weights(declared(table, time=time, **options)).during(2, 5)
+    found = ncc.estimate(lambda rows, w: w @ ((rows[time] - rows[entry]) / year), period)
+    assert found.estimate.item() == pytest.approx((table.t.clip(2, 5) - 2).sum())

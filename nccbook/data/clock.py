@@ -57,6 +57,17 @@ class Clock:
         entry = self.read(table, self.entry) if self.late and self.entry else np.zeros(len(table))
         return entry + self.start
 
+    def from_the_start(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Rows whose own columns say that follow-up begins when the period does."""
+        name = self.entry or self.origin or self.time
+        if not self.start:
+            return table
+        column, lag = table[name], self.start
+        if self.dated or column.dtype.kind == "m":
+            column = as_dates(column) if self.dated else column
+            lag = pd.Timedelta(days=lag * DAYS_IN[self.unit])  # type: ignore[assignment]
+        return table.assign(**{name: column - lag if name == self.time else column + lag})
+
     def written(self, table: pd.DataFrame, exit: FloatArray) -> pd.Series:
         """Exit times, in the form that the column `time` has."""
         if not self.dated and table[self.time].dtype.kind != "m":

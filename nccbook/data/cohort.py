@@ -205,7 +205,7 @@ class Cohort(Cautioned):
         return self._with(store=store, **self._read(store.own, clock))
 
     @internal
-    def during(self, start: float, stop: float) -> Cohort:
+    def in_period(self, start: float, stop: float) -> Cohort:
         """The same people, followed from `start` to `stop` after their entry."""
         clock, table, slack = self.clock, self.store.own, self.clock.tolerance
         start, stop = max(start, clock.start), min(stop, clock.stop)

@@ -23,7 +23,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['Statistic', 'estimate']
 
-# %% ../../nbs/inference/custom.ipynb #cd458883
+# %% ../../nbs/inference/custom.ipynb #f56842c4
 Statistic = Callable[[pd.DataFrame, FloatArray], Any]
 
 
@@ -32,7 +32,7 @@ class _ColumnByColumn:
 
     def __init__(self, statistic: Statistic, weights: Weights) -> None:
         self.statistic, self.weights = statistic, weights
-        self.rows = weights.cohort.table(rows=weights.rows)
+        self.rows = weights.cohort.clock.from_the_start(weights.cohort.table(rows=weights.rows))
         self.point = self._labelled(weights.values)
 
     def _labelled(self, w: FloatArray) -> pd.Series:
@@ -84,7 +84,7 @@ class _ColumnByColumn:
 
         self.__dict__.update(state, statistic=cloudpickle.loads(state["statistic"]))
 
-# %% ../../nbs/inference/custom.ipynb #200a749e
+# %% ../../nbs/inference/custom.ipynb #9bfbc195
 def _again(first: _ColumnByColumn, scale: str, null: float | None, weights: Weights) -> Estimates:
     return estimate(first.statistic, weights, scale=scale, null=null)
 
@@ -100,7 +100,8 @@ def estimate(
 
     Args:
         statistic: A function of the sampled people's rows and an array of their weights. It
-            returns a number, or a dict or Series of numbers.
+            returns a number, or a dict or Series of numbers. After `during`, the rows are of
+            that period: entry is moved to its start or, with no entry column, time counts from it.
         weights: Any weights, or a whole cohort.
         scale: Where intervals are formed: "identity", "log" for a positive quantity, "logit" for
             a probability, or "fisher" for a correlation.

@@ -81,7 +81,7 @@ class Spells:
         length = self.stop - np.nan_to_num(self.start, neginf=0)
         return ratio(length, cohort.follow_up[self.rows], otherwise=1)
 
-# %% ../../nbs/longitudinal/time_varying_cox.ipynb #46a6a464
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #f456cb06
 def require_a_first_visit(weights: Weights, ready: IntArray, visits: Placed, lag: float) -> None:
     """Refuse weights of which only some positions are `ready` with values at the start."""
     cohort = weights.cohort
@@ -99,7 +99,7 @@ def require_a_first_visit(weights: Weights, ready: IntArray, visits: Placed, lag
             f"{f' plus the lag of {lag:g}' * (lag > 0)}. Start follow-up later with "
             f"`weights.during({first + lag:.12g})`, add earlier visits, or declare the cohort with "
             "entry at the first visit. Visits count from entry, in the units of "
-            f"{cohort.clock.time!r}."
+            f"{cohort.clock.time!r}. A whole cohort's weights are `known_weights(cohort)`."
         )
 
 # %% ../../nbs/longitudinal/time_varying_cox.ipynb #a39c3343

@@ -70,7 +70,7 @@ class Placed(NamedTuple):
     rows: IntArray
     time: FloatArray
 
-# %% ../../nbs/longitudinal/visits.ipynb #57853b5e
+# %% ../../nbs/longitudinal/visits.ipynb #735efda5
 def placed(table: Any, cohort: Cohort, visit_time: str) -> Placed:
     """Every visit of a table, on the cohort's clock."""
     frame = as_frame(table, "visits")
@@ -98,6 +98,12 @@ def placed(table: Any, cohort: Cohort, visit_time: str) -> Placed:
     else:
         time = durations(frame[visit_time], cohort.clock.unit)
     frame[visit_time] = time
+    if 0 < time.max(initial=0) < (usual := np.median(cohort.follow_up)) / 100:
+        warn(
+            f"The last visit is at {time.max():.3g}, and half are followed beyond {usual:.4g}. "
+            f"Check that {visit_time!r} is in the units of {cohort.clock.time!r}.",
+            DataWarning,
+        )
     return Placed(frame, rows, time)
 
 # %% ../../nbs/longitudinal/visits.ipynb #c6a1f209

@@ -44,7 +44,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['complete_cases', 'time_points', 'dealt', 'Predictor', 'Recipe', 'RiskModel']
 
-# %% ../../nbs/models/regression.ipynb #38f1b0a8
+# %% ../../nbs/models/regression.ipynb #d0b2c26a
 def complete_cases(
     weights: Weights, variables: Sequence[str], missing: str | None = "raise"
 ) -> Weights:
@@ -66,10 +66,13 @@ def complete_cases(
             f"`measured=` in `gam_weights` or other modelled weights; or {otherwise} to leave "
             "those people out."
         )
-    w, ended = weights.values, weights.cohort.cause[weights.rows] > 0
-    lost, events = w[lacking].sum() / w.sum(), ratio(w[lacking & ended].sum(), w[ended].sum(), 0)
+    cohort, w, cause = weights.cohort, weights.values, weights.cohort.cause[weights.rows]
+    gone, had = (np.bincount(cause, n, len(cohort.causes) + 2)[1:] for n in (w * lacking, w))
+    worst = ratio(gone, had, 0).argmax()
+    which = cohort.naming(cohort.causes[worst]) if gone.any() else ""
     note = (
-        f"{fact}. They are left out, with {lost:.1%} of the weight and {events:.1%} of the events."
+        f"{fact}. They are left out, with {w[lacking].sum() / w.sum():.1%} of the weight and "
+        f"{ratio(gone, had, 0)[worst]:.1%} of the events{which}."
     )
     warn(note, DataWarning)
     return weights.without(lacking)

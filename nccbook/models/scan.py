@@ -210,14 +210,16 @@ class _Scan:
                 warn(f"The weights failed in {failed}. `fwer` uses the rest.", InferenceWarning)
         return table
 
-# %% ../../nbs/models/scan.ipynb #b3a5fe4c
+# %% ../../nbs/models/scan.ipynb #ecfa5e07
 def _matched_formula(
     clogit: bool | str, adjust: str | None, strata: tuple[str, ...], weights: Weights
 ) -> Formula | None:
     """The adjusting terms of the matched analysis, if these weights allow one."""
     study = with_sets(weights.study or weights.cohort)
     if study.cohort.fingerprint != weights.cohort.fingerprint:
-        raise DesignError("The sets were drawn for another outcome, so `clogit` does not apply.")
+        raise DesignError(
+            "The sets were drawn for another outcome or period of follow-up. Leave `clogit` out."
+        )
     factors = [f"C(`{name}`)" for name in strata if name not in study.design.matching.match]
     text = clogit if isinstance(clogit, str) else " + ".join(filter(None, [adjust, *factors]))
     return Formula(text, weights.cohort.columns) if text else None

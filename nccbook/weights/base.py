@@ -162,7 +162,7 @@ class Weights(Weighting):
                 f"Nobody is followed from {start:g} to {stop:g} after entry. `start` must be below "
                 f"`stop`, and below the longest follow-up, which is {last:g}."
             )
-        period = self.cohort.during(start, stop)
+        period = self.cohort.in_period(start, stop)
         met = (period.follow_up > 0) | (start == 0)
         span = f"from {start:g}{f' to {stop:g}' * (stop < np.inf)} after entry"
         said = [f"The analysis was of follow-up {span}."]

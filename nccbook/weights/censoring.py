@@ -93,7 +93,7 @@ def misfits(
             found[name] = levels, off
     return found
 
-# %% ../../nbs/weights/censoring.ipynb #9cc139ed
+# %% ../../nbs/weights/censoring.ipynb #1ff54d94
 def chosen(
     weights: Weights, horizon: float, formula: str | None, columns: Sequence[str]
 ) -> tuple[Uncensored, list[str]]:
@@ -117,10 +117,12 @@ def chosen(
             mended = Uncensored(weights, terms, uncensored.described.by_sample)
             note = f"Censoring differs by {few(factors)}, and its weights allow for that."
             found, uncensored, notes = misfits(mended, horizon, columns), mended, [note]
-    return uncensored, notes + on_misfits(found)
+    return uncensored, notes + on_misfits(found, uncensored.columns)
 
-# %% ../../nbs/weights/censoring.ipynb #a4e449c3
-def on_misfits(found: dict[str, tuple[Levels, dict[str, float]]]) -> list[str]:
+# %% ../../nbs/weights/censoring.ipynb #e61d1e40
+def on_misfits(
+    found: dict[str, tuple[Levels, dict[str, float]]], allowed: Sequence[str]
+) -> list[str]:
     """Warn of the level in which censoring weights are furthest out; if not far, note it."""
     gaps = [(abs(m - 1), name, where, m) for name in found for where, m in found[name][1].items()]
     if not gaps:
@@ -128,11 +130,16 @@ def on_misfits(found: dict[str, tuple[Levels, dict[str, float]]]) -> list[str]:
     size, name, where, mean = max(gaps)
     term = f"C({name})" if found[name][0].is_factor else f"quantiles({name}, 5)"
     fact = f"Where {where}, the censoring weights stand for {mean:.0%} of the people"
+    sooner = "end the analysis sooner, by an earlier horizon or `weights.during(stop=...)`"
+    remedy = f"If few of them were followed this long, {sooner}. Otherwise give `censoring=` the "
+    remedy += f"term `{term}`."
+    if done := name in allowed and found[name][0].is_factor:
+        remedy = f"Too few of them were followed this long: {sooner}."
     if size <= MATERIAL:
-        return [f"{fact}. To allow for that, give `censoring=` the term `{term}`."]
+        mend = remedy if done else f"To allow for that, give `censoring=` the term `{term}`."
+        return [f"{fact}. {mend}"]
     warn(
-        f"{fact}, so risks there are biased, and accuracy too. If few of them were followed this "
-        f"long, choose an earlier horizon. Otherwise give `censoring=` the term `{term}`.",
+        f"{fact}, so risks there are biased, and accuracy too. {remedy}",
         InferenceWarning,
     )
     return []
