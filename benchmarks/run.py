@@ -63,7 +63,7 @@ def main() -> None:
         parser.error(f"there is no job {', '.join(unknown)}")
 
     # A caliper on a strong risk factor leaves some people ineligible, which is not at issue here.
-    warnings.filterwarnings("ignore", ".* could not have been sampled")
+    warnings.filterwarnings("ignore", ".* could not have been sampled|About 5 of the sample")
     for name in options.names or jobs | tables:
         if name in tables:
             table = tables[name]()

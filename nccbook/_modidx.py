@@ -1380,6 +1380,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'nccbook/inference/multiplicity.py')},
             'nccbook.inference.parallel': { 'nccbook.inference.parallel._finished': ( 'inference/parallel.html#_finished',
                                                                                       'nccbook/inference/parallel.py'),
+                                            'nccbook.inference.parallel._keep_freed_memory': ( 'inference/parallel.html#_keep_freed_memory',
+                                                                                               'nccbook/inference/parallel.py'),
                                             'nccbook.inference.parallel._run': ( 'inference/parallel.html#_run',
                                                                                  'nccbook/inference/parallel.py'),
                                             'nccbook.inference.parallel._thread_pools': ( 'inference/parallel.html#_thread_pools',

@@ -65,7 +65,7 @@ class Clock:
         column, lag = table[name], self.start
         if self.dated or column.dtype.kind == "m":
             column = as_dates(column) if self.dated else column
-            lag = pd.Timedelta(days=lag * DAYS_IN[self.unit])  # type: ignore[assignment]
+            lag = pd.Timedelta(days=lag * DAYS_IN[self.unit])
         return table.assign(**{name: column - lag if name == self.time else column + lag})
 
     def written(self, table: pd.DataFrame, exit: FloatArray) -> pd.Series:
