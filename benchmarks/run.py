@@ -17,6 +17,7 @@ from pathlib import Path
 # Before NumPy loads. R and the other child processes inherit these.
 os.environ |= {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 os.environ["NCCBOOK_PROGRESS"] = "0"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
 import pandas as pd  # noqa: E402
 

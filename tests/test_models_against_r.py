@@ -94,7 +94,9 @@ def test_cumulative_incidence_with_late_entry():
 def test_flchain_curves(reference, flchain_study, flchain_competing_study):
     values = reference("flchain.json")
     expected = values["kaplan_meier"]
-    curves = ncc.kaplan_meier(ncc.km_weights(flchain_study), times=expected["times"], by="sex")
+    # Other deaths count as censoring here, and they rise with age as the event does.
+    with pytest.warns(ncc.InferenceWarning, match="censoring and the event depend on 'age'"):
+        curves = ncc.kaplan_meier(ncc.km_weights(flchain_study), times=expected["times"], by="sex")
     assert_allclose(curves.estimate, expected["F"] + expected["M"], rtol=1e-6)
     expected, weights = values["cumulative_incidence"], ncc.km_weights(flchain_competing_study)
     for cause in (1, 2):

@@ -298,7 +298,8 @@ def numbers_in(result):
     """Use a result as a reader would, and return the numbers that they would quote."""
     repr(result)
     if isinstance(result, ncc.Estimates):
-        return result.summary()[["estimate", "se", "lower", "upper"]]
+        table = result.summary()[["estimate", "se", "lower", "upper"]]
+        return table["estimate"] if result.title.startswith("Lasso") else table  # with no interval
     if isinstance(result, ncc.Weights):
         return result.to_series()
     if isinstance(result, pd.DataFrame) and "estimate" in result:

@@ -13,6 +13,9 @@ from threadpoolctl import threadpool_info
 import nccbook as ncc
 from nccbook.inference.parallel import in_parallel
 
+# The studies here are small, and only the sameness of their numbers is at issue.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Most of the variance")
+
 
 def make_weights():
     table = ncc.simulate.zhou(1000, seed=1)

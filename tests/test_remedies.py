@@ -511,7 +511,12 @@ MEASURES = [
     (
         "such as `km_weights(study)`",
         lambda: ncc.accuracy(ncc.clogit("x", study(), strata="sex", **FEW), **AT_5),
+        lambda: ncc.accuracy(ncc.cox("x", km(), strata="sex"), **AT_5),
+    ),
+    (
+        "Fit the same formula by `cox`",  # the weights give an answer, and this warning with it
         lambda: ncc.accuracy(ncc.clogit("x", study(), strata="sex", **FEW), km(), **AT_5),
+        lambda: ncc.accuracy(ncc.cox("x", km(), strata="sex"), **AT_5),
     ),
     (
         "Pass `thresholds` to `reclassification`",

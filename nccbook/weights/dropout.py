@@ -68,7 +68,7 @@ class Dropout:
         variance = max(counts.var(), (square / usual**2).mean() - 1) / len(counts)
         beyond_chance = abs(counts.mean() - 1) > 3 * np.sqrt(variance)
         bias = float(1 / counts.mean() - 1)
-        return bias if beyond_chance and abs(bias) > 0.05 else 0.0
+        return bias if beyond_chance and abs(bias) > 0.075 else 0.0
 
 # %% ../../nbs/weights/dropout.ipynb #5984f1f7
 def suspects(weights: Weighting, rows: IntArray) -> Iterator[tuple[str, Levels]]:
