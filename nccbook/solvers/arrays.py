@@ -63,7 +63,7 @@ def given(array: NDArray[Any], dtype: Any = float) -> NDArray[Any]:
     view.flags.writeable = False
     return view
 
-# %% ../../nbs/solvers/arrays.ipynb #9d0345e3
+# %% ../../nbs/solvers/arrays.ipynb #b18d709e
 @lean_kernel
 def _add_rows(
     totals: FloatArray, to: IntArray, values: FloatArray, rows: IntArray, sign: float
@@ -78,7 +78,8 @@ def add_rows(
     totals: FloatArray, to: IntArray, values: FloatArray, rows: IntArray, sign: float = 1.0
 ) -> None:
     """Add `sign * values[rows[i]]` to `totals[to[i]]`, for each i in turn."""
-    _add_rows(totals, given(to, np.int64), given(values), given(rows, np.int64), sign)
+    if len(to):
+        _add_rows(totals, given(to, np.int64), given(values), given(rows, np.int64), sign)
 
 
 def sum_by(group: IntArray, values: FloatArray, groups: int) -> FloatArray:

@@ -18,7 +18,7 @@ from .timeline import Timeline
 # %% auto #0
 __all__ = ['EventSums', 'CoxLikelihood', 'CoxInfluence']
 
-# %% ../../nbs/solvers/cox.ipynb #11466034
+# %% ../../nbs/solvers/cox.ipynb #e8986e48
 class EventSums:
     """Sums over the people at risk at each event, with tied events handled as asked."""
 
@@ -33,7 +33,7 @@ class EventSums:
         self._gradual = self._tied and ties == "efron"
 
     def _over_ties(self, values: FloatArray) -> FloatArray:
-        return self.timeline.sum_over_events(values)[self._time]
+        return self.timeline.sum_over_events(values).take(self._time, axis=0)
 
     def mean_over_ties(self, values: FloatArray) -> FloatArray:
         """A block with a row per event, averaged among the events that share a time."""
@@ -41,9 +41,9 @@ class EventSums:
 
     def per_event(self, values: FloatArray) -> FloatArray:
         """For each event, the sum of a block's rows over the people at risk."""
-        totals = self.timeline.spans.sum_per_time(values)[self._time]
+        totals = self.timeline.spans.sum_per_time(values).take(self._time, axis=0)
         if self._gradual:
-            totals -= self._removed * self._over_ties(values[self.events])
+            totals -= self._removed * self._over_ties(values.take(self.events, axis=0))
         return totals
 
     def per_person(self, values: FloatArray) -> FloatArray:
@@ -57,7 +57,7 @@ class EventSums:
         """The sums for some of the replicates. These are the same in all."""
         return self
 
-# %% ../../nbs/solvers/cox.ipynb #99544374
+# %% ../../nbs/solvers/cox.ipynb #ed734eea
 class CoxLikelihood(Likelihood):
     """The weighted partial likelihood. Every weight must be positive."""
 
@@ -65,11 +65,12 @@ class CoxLikelihood(Likelihood):
         self, x: FloatArray, sums: EventSums, weights: FloatArray, offset: FloatArray | None = None
     ) -> None:
         self.x, self.sums, self.weights, self._offset = x, sums, weights, offset
-        self.event_weights = sums.mean_over_ties(weights[sums.events])
+        self.event_weights = sums.mean_over_ties(weights.take(sums.events, axis=0))
 
     @cached_property
     def _observed(self) -> FloatArray:
-        return self.x[self.sums.events].T @ self.weights[self.sums.events]
+        events = self.sums.events
+        return self.x.take(events, axis=0).T @ self.weights.take(events, axis=0)
 
     def relative_risks(self, beta: FloatArray) -> FloatArray:
         """Each person's relative risk. Any offset is a column."""
@@ -80,6 +81,8 @@ class CoxLikelihood(Likelihood):
 
     def weighted_risks(self, beta: FloatArray) -> FloatArray:
         """Each person's weight times their relative risk."""
+        if self._offset is None and (beta == beta[:, :1]).all():  # as where replicates start
+            return self.weights * self.relative_risks(beta[:, :1])
         risks = self.relative_risks(beta)
         risks *= self.weights
         return risks

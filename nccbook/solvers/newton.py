@@ -78,7 +78,7 @@ def _safe_step(
         after[:, overshot] = likelihood.only(overshot).score((beta + step)[:, overshot])
     return step, after
 
-# %% ../../nbs/solvers/newton.ipynb #2ee0384d
+# %% ../../nbs/solvers/newton.ipynb #85ac5823
 TOLERANCE = 1e-8
 
 
@@ -108,7 +108,7 @@ def maximize(
                 inverse = _inverted(likelihood.information(beta))
             step = (inverse @ score.T[:, :, None])[:, :, 0].T
             length = np.abs(step).max(axis=0)
-            solution[:, place[running]] = (beta + np.nan_to_num(step))[:, running]
+            solution[:, place[running]] = np.where(np.isfinite(step), beta + step, beta)[:, running]
             converged[place[running]] = length[running] < TOLERANCE
             running &= np.isfinite(length) & (length >= TOLERANCE)
             if not running.any():

@@ -85,7 +85,9 @@ class Ranking:
             self._first_crossing(self._true, everyone, capture),
         )
 
-# %% ../../nbs/solvers/ranking.ipynb #6d2b9519
+# %% ../../nbs/solvers/ranking.ipynb #ac54f744
 def _count_below(rising: FloatArray, targets: FloatArray) -> IntArray:
+    if len(targets) == 1 and rising.shape[1] < 4000:  # quicker than a call for each replicate
+        return (rising < targets.T).sum(axis=1, dtype=np.int16)[None].astype(np.int64)
     found = [curve.searchsorted(own) for curve, own in zip(rising, targets.T, strict=True)]
     return np.array(found).T

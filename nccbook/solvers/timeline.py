@@ -15,7 +15,7 @@ from .arrays import BoolArray, FloatArray, IntArray, add_rows, sum_by
 # %% auto #0
 __all__ = ['Spans', 'Timeline']
 
-# %% ../../nbs/solvers/timeline.ipynb #a1f67662
+# %% ../../nbs/solvers/timeline.ipynb #836a6c27
 @dataclass(frozen=True)
 class Spans:
     """The run of event times at which each person is at risk.
@@ -28,27 +28,33 @@ class Spans:
     restart: BoolArray
 
     @cached_property
-    def _steps(self) -> tuple[IntArray, IntArray, IntArray]:
-        """Everyone; those who enter after an event time; and the times that follow another."""
+    def _late(self) -> tuple[IntArray, IntArray]:
+        """Those who enter after some event time, and the last such time for each."""
         late = np.flatnonzero(self.before != len(self.restart))
-        return np.arange(len(self.last)), late, np.flatnonzero(~self.restart)
+        return late, self.before[late]
+
+    @cached_property
+    def _order(self) -> tuple[IntArray, ...]:
+        """Everyone; and each time that follows another, and that other, both ways round."""
+        later = np.flatnonzero(~self.restart)
+        return np.arange(len(self.last)), later, later - 1, later[::-1].copy(), later[::-1] - 1
 
     def sum_per_time(self, values: FloatArray) -> FloatArray:
         """For each event time, the sum of a block's rows over the people at risk."""
-        everyone, late, later = self._steps
+        (everyone, _, _, later, earlier), (late, before) = self._order, self._late
         totals = np.zeros((len(self.restart) + 1, values.shape[1]))
         add_rows(totals, self.last, values, everyone)
-        add_rows(totals, self.before[late], values, late, sign=-1.0)
-        add_rows(totals, later[::-1] - 1, totals, later[::-1])
+        add_rows(totals, before, values, late, sign=-1.0)
+        add_rows(totals, earlier, totals, later)
         return totals[:-1]
 
     def sum_per_person(self, values: FloatArray) -> FloatArray:
         """For each person, the sum of a block's rows over their times at risk."""
-        _, late, later = self._steps
+        (_, later, earlier, _, _), (late, before) = self._order, self._late
         running = np.concatenate([np.ascontiguousarray(values), np.zeros((1, values.shape[1]))])
-        add_rows(running, later, running, later - 1)
+        add_rows(running, later, running, earlier)
         totals = running.take(self.last, axis=0)
-        add_rows(totals, late, running, self.before[late], sign=-1.0)
+        add_rows(totals, late, running, before, sign=-1.0)
         return totals
 
 # %% ../../nbs/solvers/timeline.ipynb #c246a35e
