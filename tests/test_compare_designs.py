@@ -190,3 +190,11 @@ def test_it_shows_plots_and_pickles(comparison):
 def test_mistakes_are_named(cohort, designs, analysis, message):
     with pytest.raises(ncc.NccError, match=message):
         ncc.compare_designs(cohort, designs, analysis, repeats=3, seed=0)
+
+
+def test_the_default_estimate_is_not_a_reference_level(cohort):
+    def thirds(weights):
+        return ncc.cox("quantiles(y, 3)", weights).effect("y")
+
+    found = ncc.compare_designs(cohort, {"1:2": {"controls": 2}}, thirds, repeats=3, seed=1)
+    assert found.summary().equals(found.summary("Q2"))

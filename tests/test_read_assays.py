@@ -383,3 +383,19 @@ def test_the_result_behaves_as_a_dataframe(read, tmp_path):
     assays.to_parquet(tmp_path / "saved")
     assert_frame_equal(ncc.read_assays(tmp_path / "saved"), assays)
     assert "control wells" in assays._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,marker,value,LOD,LLOQ\n1,a,5,0.1,1\n2,a,<LLOQ,0.1,1\n3,a,<LOD,0.1,1\n4,a,BLQ,0.1,1\n",
+        "id,a\nLOD,0.1\nLLOQ,1\n1,5\n2,<LLOQ\n3,<LOD\n4,BLQ\n",
+        "id,marker,value,flag,LOD,LLOQ\n1,a,5,,0.1,1\n2,a,,BLQ,0.1,1\n3,a,,<LOD,0.1,1\n4,a,1,<,0.1,1\n",
+    ],
+    ids=["long", "wide", "flags"],
+)
+def test_a_result_gets_the_limit_that_it_names(text, tmp_path):
+    (path := tmp_path / "assays.csv").write_text(text)
+    assays = ncc.read_assays(path, below_limit="half")
+    assert assays["a"].tolist() == [5, 0.5, 0.05, 0.5]
+    assert assays.below["a"].tolist() == [False, True, True, True]

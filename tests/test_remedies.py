@@ -308,7 +308,7 @@ WEIGHTS = [
         lambda: ncc.cox("x", km().cap(12)),
     ),
     (
-        "naming the column with `measured=`",
+        "they lack with `measured=`",
         lambda: ncc.cox("x", ncc.km_weights(used_up(), **FEW), missing="drop"),
         lambda: ncc.cox("x", gam(used_up(), measured="x")),
     ),

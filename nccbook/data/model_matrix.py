@@ -201,6 +201,16 @@ class ModelMatrix:
         return MappingProxyType(self._evaluator.summaries)
 
     @property
+    def references(self) -> dict[str, Any]:
+        """The level that the others are compared with, for each factor that has one."""
+        written, found = " ".join(self.labels), {}
+        for factor, levels in self._levels.items():
+            left = [level for level in levels if f"{factor.label}[T.{level}]" not in written]
+            if len(left) == 1:
+                found[factor.label] = left[0]
+        return found
+
+    @property
     def notes(self) -> list[str]:
         """A sentence for each fixed value, captured constant, and main effect left out."""
         notes = []

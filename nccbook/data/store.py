@@ -54,3 +54,8 @@ class Store:
         for name, values in columns.items():
             own[name] = values.set_axis(own.index) if isinstance(values, pd.Series) else values
         return replace(self, own=own, assays=self.assays.drop(columns=[*columns], errors="ignore"))
+
+    def only_for(self, name: str, rows: IntArray) -> Store:
+        """With one of its own columns made missing outside some rows."""
+        assays = pd.concat([self.assays, self.own[name].take(rows).set_axis(rows)], axis=1)
+        return Store(self.own.drop(columns=name), assays)

@@ -51,7 +51,7 @@ def _measures(
     idi = mean(change, scored.cases) - mean(change, scored.non_cases)
     return np.array([events + others, events, others, idi])
 
-# %% ../../nbs/evaluation/reclassification.ipynb #33de4ac6
+# %% ../../nbs/evaluation/reclassification.ipynb #7473ad20
 def _scorings(
     scores: dict[str, Any], weights: Any, cause: Any, folds: int | None, **options: Any
 ) -> list[Scoring]:
@@ -62,6 +62,9 @@ def _scorings(
             raise NccError(f"`{name}` must be a model of risk or a column's name, not a {kind}.")
         fits += [] if isinstance(score, str) else [score]
         columns += [score] if isinstance(score, str) else columns_read(score)
+    own = [fit.weights for fit in fits if isinstance(fit, RiskModel) and not fit.recipe.matched]
+    if weights is None:  # one model may have a column from `assign` that the other lacks
+        weights = next((w for w in own if set(columns) <= set(w.cohort.columns)), None)
     with heard(aloud=False):  # `Scoring` says it all again
         for fit in fits:
             weights = standing(fit, weights).weights

@@ -106,7 +106,7 @@ def _check_for_a_column(score: Any, weights: Any, method: str, marker: Any, fold
         options = few(name for name, value in used.items() if value)
         raise NccError(f"{options} needs a fitted model as `score`, and {score!r} is a column.")
 
-# %% ../../nbs/evaluation/scoring.ipynb #37c2402b
+# %% ../../nbs/evaluation/scoring.ipynb #962603f1
 class Scoring:
     """A score and an outcome for each sampled person, in any replicate.
 
@@ -156,7 +156,7 @@ class Scoring:
         self.notes: list[str] = []
         self._score_people(is_risk)
         self.censoring = self._outcomes(censoring) if method == "ipw" else None
-        self.title = self._subject(60)
+        self.title = self._subject(60) + ", cross-validated" * bool(folds)
 
     def _score_people(self, is_risk: bool | None) -> None:
         self.predictor: Predictor | None = None
@@ -186,7 +186,10 @@ class Scoring:
             self.predictor = OutOfFold(fit, rows, self.horizon, self.folds)
             self.notes += self.predictor.notes
             return
-        predictor = fit.predictor(cohort.table(fit.recipe.variables, rows), self.horizon)
+        table = cohort.table(fit.recipe.variables, rows)
+        predictor = fit.predictor(table, self.horizon)
+        if held_fixed and hasattr(fit, "fitted"):
+            fit.fitted.warn_if_far(table)
         self.notes += [*predictor.notes, *filter(None, [self._standing.note])]
         if held_fixed:
             self._risk = predictor(fit.weights.draws.point)
@@ -266,7 +269,8 @@ class Scoring:
                 else [self._standing.sentence]
             )
         question, sources = Question((self.cause,), self._columns), [self.fit] if self.fit else []
-        return About([*methods, *more], question, sources, by_model and self.predictor is not None)
+        own = by_model and self.predictor is not None
+        return About([*methods, *more], question, sources, own, cross_validated=bool(self.folds))
 
 # %% ../../nbs/evaluation/scoring.ipynb #3378e56b
 def measure(function: Function) -> Function:

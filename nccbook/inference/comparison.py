@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['subtracted', 'Difference', 'on_the_same_people', 'require_paired', 'compare']
+__all__ = ['subtracted', 'warn_if_one_is_flattered', 'Difference', 'on_the_same_people', 'require_paired', 'compare']
 
 # %% ../../nbs/inference/comparison.ipynb #1a1c71fb
 def subtracted(labels: pd.Index, a: Uncertainty, b: Uncertainty) -> Uncertainty:
@@ -41,7 +41,19 @@ def subtracted(labels: pd.Index, a: Uncertainty, b: Uncertainty) -> Uncertainty:
 def _minus(first: IntArray, second: IntArray, stacked: FloatArray) -> FloatArray:
     return stacked[first] - stacked[second]
 
-# %% ../../nbs/inference/comparison.ipynb #701e2649
+# %% ../../nbs/inference/comparison.ipynb #5c902e87
+def warn_if_one_is_flattered(a: Estimates, b: Estimates) -> None:
+    """Warn if two models are measured on their own people, and only one with folds."""
+    plain, folded = sorted((a, b), key=lambda one: one.about.cross_validated)
+    mixed = plain.about.in_sample and folded.about.cross_validated > plain.about.cross_validated
+    if mixed and not any(one is other for one in a.about.sources for other in b.about.sources):
+        warn(
+            f"Only one result is cross-validated, so the difference flatters [{plain.title}]. "
+            "Give both the same `folds=`.",
+            InferenceWarning,
+        )
+
+# %% ../../nbs/inference/comparison.ipynb #067a03ab
 class Difference(Estimates):
     """One result minus another, for the labels that they share."""
 
@@ -56,6 +68,7 @@ class Difference(Estimates):
             places = [(one, one.uncertainty.labels.get_indexer_for([label])[0]) for one in (a, b)]
             units += [unit for one, place in places for unit in one.units(place)]
         warn_if_mixed(units)
+        warn_if_one_is_flattered(a, b)
         if in_sample := a.about.in_sample or b.about.in_sample:
             notes.append("A model's gain in accuracy has no p-value: test its coefficients.")
         if not np.array_equal(a.weights.rows, b.weights.rows):

@@ -72,7 +72,7 @@ def _distance(estimate: FloatArray, null: FloatArray, scale: np.ndarray) -> Floa
         curved = np.where(scale == "log", estimate * np.log(estimate / null), bounded)
     return np.where((scale == "identity") | np.isnan(curved), estimate - null, curved)
 
-# %% ../../nbs/inference/estimates.ipynb #395a5797
+# %% ../../nbs/inference/estimates.ipynb #78c40859
 @dataclass(frozen=True, eq=False)
 class About:
     """What a result says of itself."""
@@ -83,6 +83,7 @@ class About:
     in_sample: bool = False  # whether it measures a model on the data that it was fitted to
     again: Callable[[Weights], Estimates] | None = None  # the same analysis, of fewer people
     details: pd.DataFrame | None = None  # columns to show beside the estimates, such as counts
+    cross_validated: bool = False  # whether each person's score is from a fit without them
     # `Estimates` fills in the rest, from its own arguments.
     scale: Any = "identity"
     null: Any = np.nan
@@ -330,13 +331,15 @@ class Estimates(Cautioned):
             lines if details is None else lines.assign(**{k: v.array for k, v in details.items()})
         )
 
-    def _source(self) -> str:
+    @internal
+    def whose(self) -> str:
+        """The people and the weights, for the line under a table."""
         return f"{len(self.weights):,} people; {self.weights.name}."
 
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         method, weights, ratio = self.uncertainty.kind(None), self.weights, self.about.ratio
         method += f", {weights.replicates:,} replicates" * (method == "perturbation")
-        source = f"{self._source()} Standard errors: {method}."
+        source = f"{self.whose()} Standard errors: {method}."
         table = display.readable(self.summary(exponentiate=ratio is not None), ratio or "estimate")
         details = self.about.details
         table = table.assign(**({} if details is None else display.as_words(details)))

@@ -15,18 +15,18 @@ from ..errors import InferenceWarning, warn
 # %% auto #0
 __all__ = ['Unit', 'warn_if_mixed']
 
-# %% ../../nbs/inference/units.ipynb #0d6182aa
+# %% ../../nbs/inference/units.ipynb #228a7fd5
 class Unit(NamedTuple):
     """Something that was found from the data, and that fixes what an estimate means."""
 
     name: str
     words: str
-    values: tuple[float, ...]
-    spread: float
+    values: tuple[float, ...] = ()  # none for a level, which its words name
+    spread: float = 0.0
 
     def agrees_with(self, other: Unit) -> bool:
         """Whether the two are much the same."""
-        alike = len(self.values) == len(other.values)
+        alike = len(self.values) == len(other.values) if self.values else self.words == other.words
         return alike and np.allclose(self.values, other.values, rtol=0, atol=self.spread / 20)
 
 # %% ../../nbs/inference/units.ipynb #b7fc0f03

@@ -43,7 +43,8 @@ from ..weights.known import as_weights
 from ..weights.multipliers import Multipliers
 
 # %% auto #0
-__all__ = ['Spells', 'require_a_first_visit', 'repeats', 'without_gaps', 'SpellHazard', 'TimeVaryingFit', 'time_varying_cox']
+__all__ = ['Spells', 'require_a_first_visit', 'warn_if_most_are_late', 'repeats', 'without_gaps', 'SpellHazard', 'TimeVaryingFit',
+           'time_varying_cox']
 
 # %% ../../nbs/longitudinal/time_varying_cox.ipynb #7d8ce2c0
 class Spells:
@@ -102,6 +103,18 @@ def require_a_first_visit(weights: Weights, ready: IntArray, visits: Placed, lag
             f"{cohort.clock.time!r}. A whole cohort's weights are `known_weights(cohort)`."
         )
 
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #e37a76c2
+def warn_if_most_are_late(visits: Placed, weights: Weights, name: str) -> None:
+    """Warn if most visits after entry are later than the longest follow-up."""
+    longest = max(weights.original.cohort.follow_up.max(), weights.cohort.follow_up.max())
+    if (late := (visits.time > longest).sum()) > (visits.time > 0).sum() / 2:
+        warn(
+            f"{late:,} of {len(visits.time):,} visits come after the longest follow-up, which is "
+            f"{longest:.4g}, and are not used. Check that {name!r} counts from entry, in the units "
+            f"of {weights.cohort.clock.time!r}. If it does, remove those visits.",
+            DataWarning,
+        )
+
 # %% ../../nbs/longitudinal/time_varying_cox.ipynb #a39c3343
 def repeats(table: pd.DataFrame, person: IntArray, time: FloatArray, slack: float) -> BoolArray:
     """Which rows, sorted by person and time, only repeat the one before."""
@@ -118,7 +131,7 @@ def repeats(table: pd.DataFrame, person: IntArray, time: FloatArray, slack: floa
         )
     return np.bincount(again, minlength=len(table)) > 0
 
-# %% ../../nbs/longitudinal/time_varying_cox.ipynb #f97aed0b
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #3c9350df
 def without_gaps(weights: Weights, spells: Spells, missing: str) -> Weights:
     """The weights of those who have every value in every spell."""
     absent = spells.table.isna()
@@ -135,7 +148,8 @@ def without_gaps(weights: Weights, spells: Spells, missing: str) -> Weights:
     lost = weights.values[lacking].sum() / weights.values.sum()
     warn(
         f"{fact}. They are left out, with {lost:.1%} of the weight. That biases the ratios if it "
-        "is many: those who stay well longest have most visits, and so go most often.",
+        "is many: those who stay well longest have most visits, and so go most often. To keep "
+        "them, remove only those visits.",
         DataWarning,
     )
     return weights.without(lacking)
@@ -257,7 +271,7 @@ class TimeVaryingFit(ModelFit):
             )
         return super().subgroups(term, by)
 
-# %% ../../nbs/longitudinal/time_varying_cox.ipynb #2778eaf8
+# %% ../../nbs/longitudinal/time_varying_cox.ipynb #be8206b4
 @keeps_warnings
 def time_varying_cox(
     formula: str,
@@ -291,4 +305,5 @@ def time_varying_cox(
     missing, lag = one_of(missing, "missing", ("raise", "drop")), number(lag, "lag", least=0)
     weights = as_weights(weights)
     read = placed(visits, weights.cohort, visit_time)
+    warn_if_most_are_late(read, weights, visit_time)
     return TimeVaryingFit(formula, weights, read, lag, cause, strata, ties, missing)

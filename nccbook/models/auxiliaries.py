@@ -78,7 +78,7 @@ def known_columns(
     known = (matrix.encode(sample.assign(**stand_in)) == matrix.x).all(axis=0)
     return matrix.encode(table)[:, known], known
 
-# %% ../../nbs/models/auxiliaries.ipynb #3df52398
+# %% ../../nbs/models/auxiliaries.ipynb #7012fdb6
 def completed(
     model: RiskModel, markers: Sequence[str], proxies: list[Column], rows: IntArray
 ) -> tuple[FloatArray, list[str]]:
@@ -96,9 +96,14 @@ def completed(
     z /= np.maximum(np.abs(z).max(axis=0), 1e-300)
     own, root = np.searchsorted(rows, model.weights.rows), np.sqrt(model.weights.values)[:, None]
     slopes = np.linalg.lstsq(z[own] * root, matrix.x[:, ~known] * root, rcond=1e-9)[0]
-    seen, predicted = matrix.x[:, ~known], z @ slopes
+    new = [k - x.shape[1] for k in _distinct(np.hstack([x, z @ slopes])) if k >= x.shape[1]]
+    seen, predicted = matrix.x[:, ~known][:, new], z @ slopes[:, new]
     predicted = predicted.clip(seen.min(axis=0), seen.max(axis=0)) if ranked else predicted
-    return np.column_stack([x, predicted]), [*labels[known], *labels[~known]]
+    return np.column_stack([x, predicted]), [*labels[known], *labels[~known][new]]
+
+
+def _distinct(x: FloatArray) -> list[int]:
+    return [k - 1 for k in independent(np.column_stack([np.ones(len(x)), x - x.mean(axis=0)]))[1:]]
 
 
 def _normal_scores(values: FloatArray) -> FloatArray:
@@ -106,12 +111,12 @@ def _normal_scores(values: FloatArray) -> FloatArray:
 
     return ndtri(pd.Series(values).rank().to_numpy() / (len(values) + 1))
 
-# %% ../../nbs/models/auxiliaries.ipynb #a2f022cd
+# %% ../../nbs/models/auxiliaries.ipynb #2e51a04f
 def from_model(model: RiskModel, markers: Sequence[str], proxies: list[Column]) -> list[Column]:
     """The influence on each coefficient, and then the three bands."""
     cohort, rows = model.weights.cohort, np.flatnonzero(model.weights.population.target)
     x, labels = completed(model, markers, proxies, rows)
-    kept = [k - 1 for k in independent(np.column_stack([np.ones(len(x)), x - x.mean(axis=0)]))[1:]]
+    kept = _distinct(x)
     event, time = cohort.cause[rows] == cohort.cause_number(model.cause), cohort.follow_up[rows]
     found, risks = {}, np.ones(len(rows))
     if kept:

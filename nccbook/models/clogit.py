@@ -207,9 +207,10 @@ class ClogitFit(CoxFit):
                 for code in others
             ]
         except ModelError as error:
+            hint = "With `competing=` they are fitted on the whole cohort, and need no sets."
             raise type(error)(
-                f"A risk must allow for the other causes, and one has no model. {error} With "
-                "`competing=` they are fitted on the whole cohort, and need no sets of their own."
+                f"A risk must allow for the other causes, and one has no model. {error} "
+                + (hint if self._competing is None else "That formula is `competing=`.")
             ) from error
 
     @internal

@@ -153,7 +153,10 @@ class CoxFit(RiskModel):
             hazard ratio over time.
         """
         if self.recipe.matched is not None:
-            raise ModelError("This check is for a weighted model. Fit the same formula by `cox`.")
+            raise ModelError(
+                "This check is for a weighted model. Fit the same formula by `cox`. For an "
+                "exposure that changes, `combine` periods of `time_varying_cox`."
+            )
         return ProportionalHazards(self, self._hazard, transform)
 
     def baseline_hazard(self, person: Any = None) -> pd.DataFrame:

@@ -106,11 +106,13 @@ class Effect(Tested):
 
     @internal
     def units(self, place: int) -> list[Unit]:
-        """The cut points of the groups, or else the reference."""
+        """The reference, and any cut points of the groups."""
         exposure, factors = self._exposure, self._fitted.matrix.formula.factors
         if exposure.groups is not None:
             own = [one.label for one in factors if exposure.name in one.reads]
-            return [unit for label in own for unit in self._fitted.units(label)]
+            cuts = [unit for label in own for unit in self._fitted.units(label) if unit.values]
+            said = f"the reference {_short(self._reference)}"
+            return [*cuts, Unit(f"the levels of {exposure.name}", said)]
         value, spread = exposure.value_of(self._reference), np.ptp(exposure.quantiles([0.25, 0.75]))
         return [Unit(exposure.name, f"the reference {value:.4g}", (value,), spread)]
 

@@ -27,12 +27,19 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['ModelFit']
 
-# %% ../../nbs/models/model_fit.ipynb #647e48e3
+# %% ../../nbs/models/model_fit.ipynb #d5246e78
 class ModelFit(Estimates):
     """The coefficients of a formula."""
 
     fitted: Fitted
     refusal = "Use `cox`, `clogit` or `risk_glm`."
+
+    if not TYPE_CHECKING:  # or mypy would take any name to be an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            why = "This model gives no risks. Use `cox`, or `dynamic_risk` for repeated visits."
+            on_risks = name in ("risk", "predict_risk", "standardized")
+            raise AttributeError(f"{type(self).__name__} has no {name!r}." + f" {why}" * on_risks)
 
     def _record(self, what: str) -> Fitted:
         if not hasattr(self, "fitted"):
@@ -109,7 +116,7 @@ class ModelFit(Estimates):
 
     @internal
     def units(self, place: int) -> list[Unit]:
-        """The SDs and cut points behind one coefficient."""
+        """The SDs, cut points and reference levels behind one coefficient."""
         return self.fitted.units(self.uncertainty.labels[place]) if hasattr(self, "fitted") else []
 
     def _doubts(self) -> Iterator[str]:

@@ -217,7 +217,7 @@ class PenalizedFit(RiskModel):
         how = (
             f"by {self._tuning.folds}-fold cross-validation" if self._hazard.search else "as given"
         )
-        source = f"{self._source()} Penalty: {self.penalty:.3g}, {how}."
+        source = f"{self.whose()} Penalty: {self.penalty:.3g}, {how}."
         return self.title, table, [source, *self.remarks()]
 
     def plot(self, ax: Axes | None = None, *, what: str = "markers", **style: Any) -> Axes:

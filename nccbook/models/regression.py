@@ -130,7 +130,7 @@ class Recipe:
     strata: Sequence[str] = ()  # the columns whose levels each have a baseline
     selects: bool = False  # whether the fit chose its own columns, and chooses again in a refit
 
-# %% ../../nbs/models/regression.ipynb #6099b818
+# %% ../../nbs/models/regression.ipynb #c14b81c0
 class RiskModel(ModelFit, ABC):
     """A fitted model's coefficients, and the risks that it predicts.
 
@@ -150,10 +150,16 @@ class RiskModel(ModelFit, ABC):
 
     def _for_new_people(self, people: Any, horizon: Any) -> tuple[pd.Index, Predictor]:
         table = as_frame(people, "people")
+        predictor = self._with_notes(table, horizon)
+        if hasattr(self, "fitted"):
+            self.fitted.warn_if_far(table)
+        return table.index, predictor
+
+    def _with_notes(self, table: pd.DataFrame, horizon: Any) -> Predictor:
         predictor = self.predictor(table, self.recipe.horizon if horizon is None else horizon)
         for note in predictor.notes:
             warn(note, InferenceWarning)
-        return table.index, predictor
+        return predictor
 
     def predict_risk(self, people: Any, horizon: float | None = None) -> pd.Series:
         """Each person's risk of the event within the horizon.
@@ -217,7 +223,7 @@ class RiskModel(ModelFit, ABC):
         asked = list(dict.fromkeys(asked))
         table = over.cohort.table(self.recipe.variables, over.rows)
         tables = [table.assign(**{column: value}) for value in self._values(column, asked)]
-        predictors = [self._for_new_people(one, horizon)[1] for one in (*tables, table)]
+        predictors = [self._with_notes(one, horizon) for one in (*tables, table)]
         means, labels, last = Standardization(predictors, over), described(asked), predictors[-1]
         within = self.recipe.horizon if horizon is None else horizon
         title = f"Risk{over.cohort.naming(self.cause)} within {within:g}, standardised"

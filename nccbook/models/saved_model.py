@@ -177,12 +177,13 @@ class SavedModel(Immutable):
     def _repr_html_(self) -> str:
         return display.as_html(*self._shown())
 
-# %% ../../nbs/models/saved_model.ipynb #b3ee9283
+# %% ../../nbs/models/saved_model.ipynb #d1f05b8c
 _FAULTS = (
     "The horizon of {} reaches outside the times that the model's sample covered. No hazard is "
     "counted there, so their risks are too low.",
     "The model saw no event within the horizon of {}, so their risks are 0.",
-    "The hazards of {} are far above any in the model's sample, and their risks are not exact.",
+    "The hazards of {} are far above any in the model's sample, so their risks are not exact, and "
+    "may be far out. Check the units of their values.",
 )
 
 

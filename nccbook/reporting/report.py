@@ -101,13 +101,10 @@ def _on_results(analysis: _Analysis, se: str | None, level: float) -> Iterator[s
                 yield Note(f"{result.title}. {remark}")
         noted.update(result.cautions)
 
-# %% ../../nbs/reporting/report.ipynb #58b3ed07
+# %% ../../nbs/reporting/report.ipynb #1db39e8a
 def _on_scan(table: pd.DataFrame) -> Iterator[str]:
     yield from table.attrs["methods"]
     yield from map(Note, table.attrs["cautions"])
-    yield Note(
-        "Add how many markers were screened, with which weights, covariates, ties and units."
-    )
 
 
 def is_scan(item: Any) -> bool:

@@ -58,7 +58,7 @@ def precision(
         "detectable": (z + ndtri(0.8)) * se,
     }
 
-# %% ../../nbs/simulation/compare_designs.ipynb #8bfe6041
+# %% ../../nbs/simulation/compare_designs.ipynb #e34cac6a
 FULL = "full cohort"
 
 
@@ -80,7 +80,8 @@ class DesignComparison(Immutable):
     def _label(self, label: Any) -> Any:
         labels = list(self._full.index)
         if label is None:
-            return next((name for name in labels if name != "Intercept"), labels[0])
+            varying = self._full.index[self._full["se"] > 0]
+            return next((name for name in varying if name != "Intercept"), labels[0])
         if plain_label(label) not in labels:
             raise NccError(f"There is no estimate {label!r}. {nearest_name(label, labels)}")
         return plain_label(label)
@@ -91,7 +92,8 @@ class DesignComparison(Immutable):
         """A row per design, and one for the full cohort.
 
         Args:
-            label: The estimate to compare. The default is the first, an intercept aside.
+            label: The estimate to compare. The default is the first, but for an intercept or
+                a reference level.
             effect: The true value at which to find the power, on the estimate's scale: a *log*
                 hazard ratio. The default is the full cohort's estimate.
             level: Tests are two-sided, at 1 - level.

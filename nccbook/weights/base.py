@@ -168,14 +168,16 @@ class Weights(Weighting):
         said = [f"The analysis was of follow-up {span}."]
         return Derived(self, self.population.where(met), met, period, f", {span}", said)
 
+    @keeps_warnings
     def assign(self, /, **columns: Any) -> Weights:
         """The same weights, with new columns for formulas and subsets to use.
 
         Args:
             **columns: As in `DataFrame.assign`. A Series is matched by id, and a function is given
-                the whole cohort's table, in which assays are missing for the unsampled.
+                the whole cohort's table, in which assays are missing for the unsampled. So is a
+                column that is made from one.
         """
-        return Derived(self, self.population, cohort=assigned(self.cohort, columns))
+        return Derived(self, self.population, cohort=assigned(self, columns))
 
     @keeps_warnings
     def with_outcome(self, *, time: str, event: str, censored: Any = 0) -> Weights:

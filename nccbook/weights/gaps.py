@@ -110,7 +110,8 @@ class Totals:
         size, typical = self._people.sum(), typical_weight(self._w)
         share, covered = count / size, self._w @ self._people[self._rows] / size
         matters = ratio(0.1 * np.sqrt(share * (1 - share)), share, np.inf)
-        off = self._every | (np.abs(found / covered - 1) > matters)
+        # A level that is nearly everyone only mirrors the others, whose chance is better known.
+        off = self._every | ((np.abs(found / covered - 1) > matters) & (share < 0.8))
         self.looked_at += len(count)
         for k in np.flatnonzero(off & (count >= 10) & (count < size)):
             a, b = (levels.codes == k) * self._people / count[k], self._people / size
