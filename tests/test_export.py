@@ -118,7 +118,8 @@ def test_models_go_side_by_side_only_if_their_people_agree(exported):
 def test_footnotes_are_true_of_every_line(exported):
     lags = {f"lag {n}": ncc.cox("x", WEIGHTS.during(n)) for n in (1, 3)}
     text = str(exported(ncc.combine(lags)))
-    assert "after entry" not in text and f"'{WEIGHTS.name}. Standard errors" in text
+    assert text.count("after entry") == 2 and f"'{WEIGHTS.name}. Standard errors" in text
+    assert all(f"lag {n}: from {n} after entry" in text for n in (1, 3))
     assert all(f"{len(fit.weights):,} in {name}" in text for name, fit in lags.items())
     assert "after entry" in str(exported(lags["lag 1"]))
     assert "by sex, against M." in str(exported(FIT.standardized("sex", ["M", "F"], 5)))

@@ -202,6 +202,10 @@ class Cohort(Cautioned):
         outcomes = tuple(dict.fromkeys([*self.clock.outcomes, time, event]))
         clock = replace(self.clock, time=time, event=event, censored=censored, outcomes=outcomes)
         store = self.store.plus(moved)
+        if clock.dated and pd.api.types.is_numeric_dtype(table[time]):
+            raise DataError(
+                f"The cohort's follow-up is in dates, so {time!r} must hold the date of exit too."
+            )
         return self._with(store=store, **self._read(store.own, clock))
 
     @internal

@@ -13,9 +13,9 @@ from .levels import as_numbers
 from ..solvers.arrays import BoolArray, FloatArray, IntArray
 
 # %% auto #0
-__all__ = ['divides_by_outcome', 'orders_the_events', 'tells_the_future']
+__all__ = ['divides_by_outcome', 'orders_the_events', 'adds_the_follow_up', 'tells_the_future']
 
-# %% ../../nbs/data/future.ipynb #e6de4125
+# %% ../../nbs/data/future.ipynb #96805d91
 def divides_by_outcome(cohort: Cohort, side: BoolArray, rows: IntArray) -> bool:
     """Whether some rows, twenty or more on each side, were divided by their exits."""
     first, second = rows[side], rows[~side]
@@ -28,21 +28,42 @@ def divides_by_outcome(cohort: Cohort, side: BoolArray, rows: IntArray) -> bool:
 
     events = [np.mean(cohort.cause[one] > 0) for one in (first, second)]
     by_exit = cohort.late_entry and apart(cohort.exit) and not apart(cohort.entry)
-    return bool(apart(cohort.follow_up) or by_exit or (max(events) == 1 and min(events) < 0.5))
+    lost, kept = (first, second) if events[0] == 0 else (second, first)
+    survived = cohort.follow_up[kept[cohort.cause[kept] == 0]]
+    unknown = min(events) == 0 and len(lost) * max(events) >= 10
+    unknown = unknown and cohort.follow_up[lost].max() <= survived.min(initial=np.inf)
+    all_events = max(events) == 1 and min(events) < 0.5
+    return bool(apart(cohort.follow_up) or by_exit or all_events or unknown)
 
-# %% ../../nbs/data/future.ipynb #76a0ed8e
+# %% ../../nbs/data/future.ipynb #56a47fd0
 def orders_the_events(cohort: Cohort, values: FloatArray, rows: IntArray) -> bool:
     """Whether a number for each of some rows rises or falls with the time of the event."""
     ended = (cohort.cause[rows] > 0) & np.isfinite(values)
     values, rows = values[ended][:500], rows[ended][:500]
-    for times in (cohort.follow_up[rows], cohort.exit[rows]):
+    grouped = 3 if len(rows) >= 100 else 15  # among many events, a few bands of time are enough
+    for times, least in ((cohort.follow_up[rows], grouped), (cohort.exit[rows], 15)):
         for signed in (values, -values):
             steps = np.diff(signed[np.lexsort((signed, times))])
-            if (steps >= 0).all() and np.count_nonzero(steps * np.diff(np.sort(times))) >= 15:
+            if (steps >= 0).all() and np.count_nonzero(steps * np.diff(np.sort(times))) >= least:
                 return True
     return False
 
-# %% ../../nbs/data/future.ipynb #4def48c2
+# %% ../../nbs/data/future.ipynb #4196b984
+def adds_the_follow_up(cohort: Cohort, values: FloatArray, rows: IntArray) -> bool:
+    """Whether a number for each of some rows is another column plus the time to the event."""
+    ended = np.flatnonzero((cohort.cause[rows] > 0) & np.isfinite(values))[:200]
+    if len(ended) < 30:
+        return False
+    table = cohort.store.own.iloc[:, :40].take(rows[ended]).select_dtypes("number")
+    others, time = table.to_numpy(dtype=float, na_value=np.nan), cohort.follow_up[rows[ended]]
+    time = (time - time.mean()) / (time.std() or 1)
+    with np.errstate(all="ignore"):
+        own, apart = (
+            time @ x / len(time) / x.std(axis=0) for x in (others, values[ended, None] - others)
+        )
+    return bool(((apart > 0.98) & (np.abs(own) < 0.9)).any())
+
+# %% ../../nbs/data/future.ipynb #4780b663
 def tells_the_future(cohort: Cohort, column: pd.Series, rows: IntArray) -> bool:
     """Whether a column, given for some rows, says how follow-up ended."""
     if column.name in cohort.clock.outcomes:
@@ -55,4 +76,4 @@ def tells_the_future(cohort: Cohort, column: pd.Series, rows: IntArray) -> bool:
         side = everyone == everyone[0]
         two_valued = np.ptp(np.append(everyone[~side], everyone[~side][:1].sum())) == 0
         return bool(two_valued) and divides_by_outcome(cohort, side, np.arange(len(cohort)))
-    return orders_the_events(cohort, values, rows)
+    return orders_the_events(cohort, values, rows) or adds_the_follow_up(cohort, values, rows)

@@ -23,7 +23,7 @@ from ..weights.multipliers import Multipliers
 # %% auto #0
 __all__ = ['Statistic', 'estimate']
 
-# %% ../../nbs/inference/custom.ipynb #f56842c4
+# %% ../../nbs/inference/custom.ipynb #08e6e517
 Statistic = Callable[[pd.DataFrame, FloatArray], Any]
 
 
@@ -72,6 +72,16 @@ class _ColumnByColumn:
                 block[:, column] = self._labelled(w).reindex(self.point.index)
             except (ArithmeticError, ValueError, RuntimeError) as error:
                 warn(f"The statistic failed in a replicate: {error!r}", InferenceWarning)
+        if (
+            multipliers.replicates.start == 0
+            and multipliers.columns >= 16
+            and (self.point.to_numpy() == block.T).all()
+        ):
+            warn(
+                "No replicate moves the statistic, so its interval has no width. Check that it "
+                "uses its second argument, the weights.",
+                InferenceWarning,
+            )
         return block
 
     def __getstate__(self) -> dict[str, Any]:

@@ -74,17 +74,29 @@ class Pooled(Uncertainty):
             [one.replicates for one in self._parts], range(self.weights.replicates)
         )
 
-# %% ../../nbs/inference/pooling.ipynb #2700b3c5
+# %% ../../nbs/inference/pooling.ipynb #a09b3e78
 class PooledEstimates(Tested):
     """Estimates from several imputed copies."""
 
-    def __init__(self, first: Estimates, *arguments: Any, **options: Any) -> None:
-        self._first = first
+    def __init__(self, copies: list[Estimates], *arguments: Any, **options: Any) -> None:
+        self._copies, self._first = copies, copies[0]
         super().__init__(*arguments, **options)
 
     def _tests(self, se: str | None) -> Iterator[tuple[str, pd.Series]]:
         if isinstance(self._first, Tested):
             yield from self._first.tests_of(self, se)
+
+    @internal
+    def paper_rows(self) -> pd.DataFrame:
+        """The lines of the first copy, less any counts that differ between the copies."""
+        first, *others = (one.paper_rows() for one in self._copies)
+        return first[
+            [
+                c
+                for c in first
+                if all(first[c].equals(o.get(c)) for o in others) or c in ("position", "reference")
+            ]
+        ]
 
     @internal
     def whose(self) -> str:
@@ -124,20 +136,24 @@ def _copies(results: Iterable[Estimates]) -> list[Estimates]:
             )
     return copies
 
-# %% ../../nbs/inference/pooling.ipynb #68425f26
+# %% ../../nbs/inference/pooling.ipynb #5e809606
 def _warn_if_unlike(copies: list[Estimates]) -> None:
-    kinds = list(dict.fromkeys(f"{one.title.split(':')[0]}; {one.weights.name}" for one in copies))
+    def kind(one: Estimates) -> str:
+        terms = [f"a fit of size {len(fit.estimate)}" for fit in one.about.sources[:1]]
+        return "; ".join([one.title.split(":")[0], one.weights.name, *terms])
+
+    kinds = list(dict.fromkeys(map(kind, copies)))
     if len(kinds) > 1:
         warn(
             f"The copies are not one analysis: [{kinds[0]}] against [{kinds[1]}]. Use the same "
-            "subset and horizon in each, and give `effect` a `reference=`. To set different "
+            "model, subset and horizon in each, and give `effect` a `reference=`. To set different "
             "results side by side, use `combine`.",
             InferenceWarning,
         )
     else:
         warn_if_mixed(unit for one in copies for unit in one.units(0))
 
-# %% ../../nbs/inference/pooling.ipynb #bad23c9d
+# %% ../../nbs/inference/pooling.ipynb #b7a66a66
 @keeps_warnings
 def pool(results: Iterable[Estimates]) -> Estimates:
     """One result from those of several imputed copies, by Rubin's rules.
@@ -161,7 +177,7 @@ def pool(results: Iterable[Estimates]) -> Estimates:
     ]
     _warn_if_unlike(copies)
     pooled = PooledEstimates(
-        first,
+        copies,
         first.uncertainty.labels,
         Pooled([one.uncertainty for one in copies]),
         first.weights,

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['visit_outcomes', 'VisitRisks', 'FittedTo', 'DynamicFit', 'dynamic_risk']
 
-# %% ../../nbs/longitudinal/dynamic_risk.ipynb #3f418cb0
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #3f657fe1
 def visit_outcomes(
     sample: WeightedVisits,
     horizon: float,
@@ -57,8 +57,10 @@ def visit_outcomes(
             f"A horizon of {horizon:g} from a visit at {visits.time.min():g} is past the last "
             f"follow-up, at {last:g}. The visit's time and the horizon can add up to that at most."
         )
-    fixed = [name for name in columns if name not in visits.own_columns]
-    outcome = Censoring(sample.weights, ends, cause, censoring, visits.rows, fixed)
+    known = visits.own_columns.union(cohort.columns, sort=False)
+    named = () if censoring is None else Formula(censoring, known).variables
+    weights = sample.with_first_values([*columns, *named])
+    outcome = Censoring(weights, ends, cause, censoring, visits.rows, columns)
     point = sample.weights.draws.point
     weight = (sample.block(point) * outcome.block(point))[:, 0]
     if weight[too_late].sum() > MATERIAL_SHARE * weight[outcome.event].sum():
@@ -155,7 +157,7 @@ def _counts(rows: IntArray, outcome: Censoring) -> str:
         f"{(~outcome.known).sum():,} by censoring."
     )
 
-# %% ../../nbs/longitudinal/dynamic_risk.ipynb #703918a4
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #a1c3b69d
 class DynamicFit(RiskModel):
     """A regression for the event within a horizon of each visit.
 
@@ -188,9 +190,9 @@ class DynamicFit(RiskModel):
         sample = WeightedVisits(visits, weights).complete(parsed.variables, missing)
         rows, time = sample.visits.rows, sample.visits.time
         _require_an_event(sample, code, self.horizon)
-        outcome = visit_outcomes(sample, self.horizon, code, censoring, parsed.variables)
         table, w = sample.visits.table(parsed.variables), sample.block(weights.draws.point)[:, 0]
         matrix = ModelMatrix(parsed, table, weights=w)
+        outcome = visit_outcomes(sample, self.horizon, code, censoring, parsed.variables)
         self.regression = DoubleIPW(matrix, outcome, link, weights, sample.block)
         self._span = time[outcome.known].min(), time[outcome.known].max()
         when = f"within {self.horizon:g} of a visit"
@@ -273,7 +275,7 @@ class DynamicFit(RiskModel):
         """
         return VisitRisks(self, self._new_visits(people, horizon))
 
-# %% ../../nbs/longitudinal/dynamic_risk.ipynb #bf36dc56
+# %% ../../nbs/longitudinal/dynamic_risk.ipynb #3ffe8f07
 @keeps_warnings
 def dynamic_risk(
     formula: str,
@@ -297,7 +299,8 @@ def dynamic_risk(
         visit_time: The column of times from entry, or of dates.
         horizon: The time from a visit.
         link: "logit", "probit" or "cloglog".
-        censoring: What censoring depends on, in the cohort's columns, as in `risk_glm`.
+        censoring: What censoring depends on, as in `risk_glm`. A column of the visits counts by
+            its value at entry, if everyone has a visit then and the weights are per person.
         cause: The cause to model, if the cohort has several. The others count as non-events.
         missing: "raise", or "drop" to leave out visits with a missing covariate.
     """

@@ -46,17 +46,17 @@ class _Own(Multipliers):
     def of(self, rows: IntArray | slice = slice(None)) -> FloatArray:
         return self._values[self._place[rows]]
 
-# %% ../../nbs/longitudinal/visit_weights.ipynb #5c4df34e
+# %% ../../nbs/longitudinal/visit_weights.ipynb #259e1408
 class _Product(Weights):
     """For each measured visit, its weight for sampling over its chance of being measured."""
 
     def __init__(
         self, sampling: Weights, places: IntArray, measuring: SamplingModel, name: str
     ) -> None:
-        source, rows = sampling.study or sampling.cohort, sampling.rows[places]
-        super().__init__(source, rows, replicates=sampling.replicates, seed=sampling.seed)
+        rows = sampling.rows[places]
+        super().__init__(sampling.cohort, rows, replicates=sampling.replicates, seed=sampling.seed)
         self._sampling, self._places, self._measuring = sampling, places, measuring
-        vars(self).update(name=name, _cautions=sampling.cautions)
+        vars(self).update(name=name, study=sampling.study, _cautions=sampling.cautions)
         self.traits = replace(
             sampling.traits,
             errors=("perturbation",),

@@ -172,7 +172,7 @@ def overdue(visits: Visits, rows: IntArray) -> BoolArray:
     due = np.quantile(visits.time[first], 0.9) + visits.cohort.clock.tolerance
     return ~np.isin(rows, seen) & (visits.cohort.follow_up[rows] > due)
 
-# %% ../../nbs/longitudinal/weighted_visits.ipynb #58446432
+# %% ../../nbs/longitudinal/weighted_visits.ipynb #fa0ede9e
 class WeightedVisits(Immutable):
     """The visits that have a sampling weight.
 
@@ -194,6 +194,7 @@ class WeightedVisits(Immutable):
         self.visits, self.weights = visits.take(positions >= 0), weights
         self._positions = positions[positions >= 0]
         self.notes = [*visits.notes, *self._never_seen()]
+        self._at_entry = self.visits.take(self.visits.time <= weights.cohort.clock.tolerance)
 
     def _never_seen(self) -> list[str]:
         cohort, rows, weight = self.weights.cohort, self._source.rows, self._source.values
@@ -211,6 +212,16 @@ class WeightedVisits(Immutable):
     def block(self, multipliers: Multipliers) -> FloatArray:
         """Each visit's sampling weight, for a block of replicates."""
         return self._source.block(multipliers)[self._positions]
+
+    def with_first_values(self, columns: Sequence[str]) -> Weights:
+        """The weights, with the values at entry of any of these that only the visits have."""
+        first, weights = self._at_entry, self.weights
+        own = [n for n in columns if n in first.own_columns and n not in weights.cohort.columns]
+        own = [name for name in own if name != first.visit_time]
+        if not own or weights is not self._source or len(first) != len(weights):
+            return weights
+        table = first.table(own)
+        return weights.assign(**{name: table[name] for name in own if not table[name].hasnans})
 
     def take(self, keep: BoolArray | IntArray) -> Self:
         """Some of the visits."""

@@ -33,7 +33,7 @@ from ..weights.base import Weights
 # %% auto #0
 __all__ = ['Fitted', 'Exposure']
 
-# %% ../../nbs/models/contrasts.ipynb #29debe1c
+# %% ../../nbs/models/contrasts.ipynb #01910235
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """What a model was fitted to, and how to fit it again."""
@@ -49,6 +49,11 @@ class Fitted:
         ids, case = self.table.index[rows], self.case[rows]
         cases = ids[case].nunique()
         return {"cases": cases, "others": ids.nunique() - cases}
+
+    def marked_by(self, label: str) -> BoolArray:
+        """The rows that a coefficient is about: those with a 1, if its column is a flag."""
+        x = self.matrix.x[:, self.matrix.labels.index(label)]
+        return x == 1 if np.isin(x, (0, 1)).all() else np.ones(len(x), dtype=bool)
 
     def column(self, name: Any) -> pd.Series:
         """One of the formula's columns."""

@@ -51,7 +51,7 @@ def points_of(exposure: Exposure, at: Any, reference: Any) -> tuple[list[Any], A
         raise NccError("`at` is empty. Give at least one value.")
     return at, reference
 
-# %% ../../nbs/models/effects.ipynb #7966abc4
+# %% ../../nbs/models/effects.ipynb #92daee17
 class Effect(Tested):
     """The log ratio at each value or level of a column, against a reference."""
 
@@ -70,6 +70,8 @@ class Effect(Tested):
         whom = listed(f"{name} is {value}" for name, value in dict(given or {}).items())
         what = f"by {column}, against {_short(self._reference)}{f', where {whom}' * bool(given)}"
         said = f"{(fit.about.ratio or 'effect').capitalize()}s were estimated {what}."
+        if len(exposure.typical) > 2 and exposure.is_number:
+            said += " The test for trend scored each group by its weighted median."
         super().__init__(
             labels,
             Mapped(labels, [fit.uncertainty], linear, contrasts[:, -1]),
@@ -78,7 +80,9 @@ class Effect(Tested):
             null=np.where(self._is_reference, np.nan, 0.0).tolist(),
             ratio=fit.about.ratio,
             notes=fit.about.notes,
-            about=About([said], fit.about.question, (fit,), details=details(fitted, exposure, at)),
+            about=About(
+                [said], fit.about.question, (fit,), details=details(fitted, exposure, at, given)
+            ),
         )
 
     def _trend(self, se: str | None) -> Iterator[tuple[str, pd.Series]]:
@@ -161,18 +165,25 @@ class Effect(Tested):
         ax.set_ylabel(f"{(ratio or 'effect').capitalize()}, with {100 * level:g}% interval")
         return ax
 
-# %% ../../nbs/models/effects.ipynb #3aeed058
+# %% ../../nbs/models/effects.ipynb #13778a19
 def _short(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def details(fitted: Fitted, exposure: Exposure, at: Sequence[Any]) -> pd.DataFrame | None:
-    """The range and the numbers of cases and others in each group, if groups are shown."""
+def details(
+    fitted: Fitted, exposure: Exposure, at: Sequence[Any], given: Any
+) -> pd.DataFrame | None:
+    """The range of each group, if groups are shown, and its numbers within any `given` level."""
     levels = {str(level): level for level in exposure.typical}
     if not all(str(one) in levels for one in at):
         return None
     members = [np.asarray(exposure.groups == levels[str(one)]) for one in at]
-    table = pd.DataFrame([fitted.tally(rows) for rows in members], dtype="Int64")
+    among = np.ones(len(fitted.table), dtype=bool)
+    for name, value in dict(given or {}).items():
+        other = Exposure(fitted, name)
+        for level in (k for k, v in other.typical.items() if v == other.value_of(value)):
+            among &= np.asarray(other.groups == level)
+    table = pd.DataFrame([fitted.tally(rows & among) for rows in members], dtype="Int64")
     if exposure.is_number and exposure.values.nunique() > len(levels):
         own = [exposure.values[rows].astype(float) for rows in members]
         table.insert(0, "range", [f"{_short(x.min())} to {_short(x.max())}" for x in own])

@@ -157,7 +157,7 @@ class _Groups:
             influence[one.members, columns] = one.curve.influence(w[one.members], steps[columns])
         return influence
 
-# %% ../../nbs/models/event_curves.ipynb #581c62d0
+# %% ../../nbs/models/event_curves.ipynb #9cf58ec5
 def _warn_of_losses(weights: Weights, counted: BoolArray, by: Sequence[str]) -> None:
     cohort, members = weights.cohort, weights.population.members
     table, codes = cohort.table(by), np.zeros(len(cohort), dtype=np.int64)
@@ -167,11 +167,8 @@ def _warn_of_losses(weights: Weights, counted: BoolArray, by: Sequence[str]) -> 
     for code in np.unique(codes[members & counted]):
         if found := distortion(weights, members & (codes == code), cohort.exit, counted, by):
             apart = "add it to `by`" if found.is_factor else "add groups of it to `by`"
-            warn(
-                f"{found} If it is known at entry, {apart}; or for one risk, use `risk_glm` with "
-                f"`censoring={found.term!r}`.",
-                InferenceWarning,
-            )
+            remedy = f"{apart}; or for one risk, use `risk_glm` with `censoring={found.term!r}`."
+            warn(found.warning(remedy), InferenceWarning)
             return
 
 # %% ../../nbs/models/event_curves.ipynb #6fc870c6

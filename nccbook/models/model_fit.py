@@ -94,7 +94,9 @@ class ModelFit(Estimates):
         if not hasattr(self, "fitted"):
             return super().paper_rows()
         fitted, labels = self.fitted, self.uncertainty.labels
-        lines: dict[str, Any] = {name: [(name, i, slice(None))] for i, name in enumerate(labels)}
+        lines: dict[str, Any] = {
+            name: [(name, i, fitted.marked_by(name))] for i, name in enumerate(labels)
+        }
         for factor, groups in fitted.matrix.groups(fitted.table).items():
             coded = {level: f"{factor.label}[T.{level}]" for level in groups.categories}
             shown = [label for label in coded.values() if label in lines]

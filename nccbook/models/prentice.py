@@ -34,7 +34,7 @@ from ..weights.multipliers import Multipliers
 from ..weights.weighting import Lineage, Traits
 
 # %% auto #0
-__all__ = ['SubcohortHazard', 'Unweighted', 'require_even', 'sampled_cause', 'PrenticeFit', 'prentice']
+__all__ = ['SubcohortHazard', 'Unweighted', 'require_even', 'require_random', 'sampled_cause', 'PrenticeFit', 'prentice']
 
 # %% ../../nbs/models/prentice.ipynb #0ffe9814
 class SubcohortHazard(Hazard):
@@ -127,6 +127,21 @@ def require_even(study: CaseCohortStudy, members: BoolArray, strata: Sequence[st
             f"`case_cohort_weights`{stratify}."
         )
 
+# %% ../../nbs/models/prentice.ipynb #6bf4c6fa
+def require_random(study: CaseCohortStudy) -> None:
+    """Refuse a subcohort that holds more of the cases than chance could have put there."""
+    cell, drawn = group_codes(study.cohort.table(study.strata))[0], study.subcohort
+    events = np.isin(study.cohort.cause, study.cohort.cause[study.case])
+    expected = (np.bincount(cell, drawn) / np.bincount(cell))[cell[events]].sum()
+    found = drawn[events].sum()
+    if found > 1.5 * expected + 5 * np.sqrt(expected) + 5:
+        raise DesignError(
+            f"The subcohort holds {found:,} cases, where a random one would hold about "
+            f"{expected:,.0f}, which biases Prentice's estimate. If its column marks everyone who "
+            "was assayed, give the one of those drawn at random, or use `cox` with "
+            "`case_cohort_weights`."
+        )
+
 # %% ../../nbs/models/prentice.ipynb #82e5d4ce
 def sampled_cause(study: CaseCohortStudy, weights: Weights, cause: Any) -> int:
     """The number of the cause, if the study took its events as cases."""
@@ -140,7 +155,7 @@ def sampled_cause(study: CaseCohortStudy, weights: Weights, cause: Any) -> int:
         )
     return cohort.cause_number(cause)
 
-# %% ../../nbs/models/prentice.ipynb #6490dc45
+# %% ../../nbs/models/prentice.ipynb #a9e3a537
 class PrenticeFit(ModelFit):
     """Prentice's fit to a case-cohort sample. Its estimates are log hazard ratios.
 
@@ -163,6 +178,7 @@ class PrenticeFit(ModelFit):
         code, parsed = sampled_cause(study, weights, cause), Formula(formula, cohort.columns)
         self.formula, self.cause = parsed.text, cohort.causes[code - 1]
         require_even(study, weights.population.members, strata)
+        require_random(study)
         columns, needed = (*parsed.variables, *strata), study.subcohort | (cohort.cause == code)
         weights = Derived(weights, weights.population, needed)
         weights = Unweighted(complete_cases(weights, columns, missing))

@@ -227,7 +227,8 @@ class RiskModel(ModelFit, ABC):
         means, labels, last = Standardization(predictors, over), described(asked), predictors[-1]
         within = self.recipe.horizon if horizon is None else horizon
         title = f"Risk{over.cohort.naming(self.cause)} within {within:g}, standardised"
-        said = f"Risks from {last.methods[0]} were averaged with {column} set to {listed(asked)}."
+        said = f"Risks within {within:g} from {last.methods[0]} were averaged with {column} set to "
+        said += f"{listed(asked)}."
         question = (
             self.about.question._replace(causes=None) if last.every_cause else self.about.question
         )

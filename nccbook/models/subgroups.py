@@ -142,7 +142,7 @@ def each_subgroup(
                 warn(f"Subgroup {name} = {level}. {text}", InferenceWarning)
             yield (name, level), found
 
-# %% ../../nbs/models/subgroups.ipynb #19896ffd
+# %% ../../nbs/models/subgroups.ipynb #4c92a173
 class Subgroups(Tested):
     """A term's coefficients within each level of some columns."""
 
@@ -158,7 +158,20 @@ class Subgroups(Tested):
         found = dict(each_subgroup(fit, fitted, wanted, self._by))
         rows = [key + (label,) * (len(wanted) > 1) for key in found for label in wanted]
         labels = pd.MultiIndex.from_tuples(rows, names=["column", "level", "term"][: len(rows[0])])
-        counts = pd.DataFrame([one.tally for one in found.values() for _ in wanted], dtype="Int64")
+        tallies = [
+            one.fit.fitted.tally(one.fit.fitted.marked_by(label))
+            if one.fit and len(wanted) > 1
+            else one.tally
+            for one in found.values()
+            for label in wanted
+        ]
+        counts = pd.DataFrame(tallies, dtype="Int64")
+        notes = [
+            f"Subgroup {name} = {level}. {note}"
+            for (name, level), one in found.items()
+            for note in (one.fit.about.notes if one.fit else ())
+            if note not in (*fit.about.notes, *one.fit.fitted.matrix.notes)
+        ]
         said = (
             f"The model was fitted again within each level of {listed(self._by)}, and the effect "
             f"of {term} was compared between levels by a Wald test."
@@ -171,7 +184,7 @@ class Subgroups(Tested):
             title=f"{few(wanted) if len(wanted) == 1 else term} in subgroups".replace("'", ""),
             null=0.0,
             ratio=fit.about.ratio,
-            notes=fitted.matrix.notes,
+            notes=[*fitted.matrix.notes, *notes],
             about=About([said], question, (fit,), details=counts),
         )
 

@@ -204,7 +204,7 @@ def warn_if_barely_reached(weights: Weighting) -> None:
             InferenceWarning,
         )
 
-# %% ../../nbs/weights/check.ipynb #8d09d56a
+# %% ../../nbs/weights/check.ipynb #eb4fb95b
 def on_the_future(weights: Weighting, columns: Sequence[str]) -> Iterator[str]:
     """A warning, if any of an analysis's columns is its outcome in disguise."""
     cohort, rows = weights.cohort, weights.rows
@@ -230,7 +230,7 @@ def findings(weights: Weighting, question: Question) -> Iterator[Finding]:
         )
     if traits.for_the_cohort and (traits.sampled or population.dropped) and len(population.rows):
         yield from map(Finding, on_the_ineligible(weights, question.causes or ()))
-        if gap := worst_gap(weights, question):
+        if traits.checkable and (gap := worst_gap(weights, question)):
             yield Finding(on_gap(weights, gap))
 
 # %% ../../nbs/weights/check.ipynb #6166381a

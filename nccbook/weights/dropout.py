@@ -17,7 +17,7 @@ from .weighting import Weighting
 # %% auto #0
 __all__ = ['BANDS', 'MOST_PEOPLE', 'Dropout', 'suspects', 'Distortion', 'distortion']
 
-# %% ../../nbs/weights/dropout.ipynb #a624f1d1
+# %% ../../nbs/weights/dropout.ipynb #bf7674c6
 BANDS, MOST_PEOPLE = 30, 10_000
 
 
@@ -39,6 +39,7 @@ class Dropout:
         since_entry = times[:, None] - (exit - follow_up)[some]
         self._at_risk = (since_entry >= 0) & (times[:, None] <= exit[some])
         self._bands_then = (since_entry // width).clip(0, BANDS).astype(int)
+        self._from_entry = np.array_equal(exit[some], follow_up[some])
 
     def _restoring(self, codes: IntArray, levels: int) -> FloatArray | None:
         """The weight of each level (rows) in each band, if censoring differs by level."""
@@ -70,6 +71,31 @@ class Dropout:
         bias = float(1 / counts.mean() - 1)
         return bias if beyond_chance and abs(bias) > 0.075 else 0.0
 
+    def bias_of_closing(self, levels: Levels) -> float:
+        """The same, from the levels that nobody is left in while others still have events."""
+        (codes, of_events), shape = (
+            np.split(levels.codes, [self._size]),
+            (len(levels.words), BANDS + 1),
+        )
+        left, events = (
+            np.bincount(c * shape[1] + band, minlength=np.prod(shape)).reshape(shape)
+            for c, band in ((codes, self._band), (of_events, self._event_band))
+        )
+        there = left[:, ::-1].cumsum(axis=1)[:, ::-1]
+        lost = np.bincount(codes, self.lost, shape[0]) > 0.5 * there[:, 0]
+        closes = (there[:, -2] == 0) & (there[:, 0] >= 30) & lost & events.any(axis=1)
+        if not self._from_entry or not closes.any():
+            return 0.0
+        both = (there[closes] > 0).all(axis=0)
+        seen = events[:, both].sum(axis=1)
+        expected = ratio(there, there.sum(axis=0), 0)[:, both] @ events.sum(axis=0)[both]
+        if abs((seen - expected)[closes].sum()) < 3.5 * np.sqrt(expected[closes].sum() + 1):
+            return 0.0
+        rates, present = ratio(seen, expected, 1), there[:, :1] * ((there > 0) | ~closes[:, None])
+        mix = ratio(rates @ present, present.sum(axis=0), 1)
+        bias = float(1 / ratio(mix[0], mix, 1)[self._event_band].mean() - 1)
+        return bias if abs(bias) > 0.075 else 0.0
+
 # %% ../../nbs/weights/dropout.ipynb #5984f1f7
 def suspects(weights: Weighting, rows: IntArray) -> Iterator[tuple[str, Levels]]:
     """The columns that might bear on both censoring and the event, with their levels."""
@@ -86,13 +112,14 @@ def suspects(weights: Weighting, rows: IntArray) -> Iterator[tuple[str, Levels]]
             if levels.codes.min() >= 0 and len(levels.words) > 1:
                 yield name, levels
 
-# %% ../../nbs/weights/dropout.ipynb #28118e07
+# %% ../../nbs/weights/dropout.ipynb #dfe63acb
 class Distortion(NamedTuple):
     """A column by which censoring biases the rate of events."""
 
     bias: float
     column: str
     is_factor: bool
+    closed: bool = False  # whether some level has nobody left
 
     def __str__(self) -> str:
         return (
@@ -101,13 +128,20 @@ class Distortion(NamedTuple):
             f"{'high' if self.bias > 0 else 'low'}."
         )
 
+    def warning(self, remedy: str) -> str:
+        """The finding, with the caller's remedy unless weights for censoring cannot serve."""
+        if self.closed:
+            remedy = "Nobody in some level was followed this long, so end the analysis sooner."
+            return f"{self} It may be more. {remedy}"
+        return f"{self} If it is known at entry, {remedy}"
+
     @property
     def term(self) -> str:
         """The column, as a term for `censoring=`."""
         name = self.column if str(self.column).isidentifier() else f"`{self.column}`"
         return f"C({name})" if self.is_factor else f"quantiles({name}, 5)"
 
-# %% ../../nbs/weights/dropout.ipynb #a7a89a8a
+# %% ../../nbs/weights/dropout.ipynb #a3726b7d
 def distortion(
     weights: Weighting,
     described: BoolArray,
@@ -130,9 +164,10 @@ def distortion(
         return None
     losses = Dropout(exit[rows], follow_up, cohort.cause[rows] == 0, events)
     found = [
-        Distortion(losses.bias(levels), name, levels.is_factor)
+        Distortion(closing or losses.bias(levels), name, levels.is_factor, bool(closing))
         for name, levels in (suspects(weights, rows[losses.places]) if losses.lost.any() else ())
         if name not in known
+        for closing in [losses.bias_of_closing(levels)]
     ]
     worst = max(found, key=lambda one: abs(one.bias), default=None)
     return worst if worst and worst.bias else None

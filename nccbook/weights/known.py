@@ -32,7 +32,13 @@ from .weighting import ESTIMATED, HELD_FIXED, Traits
 # %% auto #0
 __all__ = ['KnownWeights', 'WholeCohort', 'known_weights', 'as_weights']
 
-# %% ../../nbs/weights/known.ipynb #7c3fa84a
+# %% ../../nbs/weights/known.ipynb #6eca46da
+def _is_the_sample_alone(cohort: Cohort, values: FloatArray) -> bool:
+    event = cohort.cause > 0
+    all_weighted = (values > 0).all() and len(cohort) >= 50 and 0 < event.sum() < len(cohort)
+    return bool(all_weighted and 1.5 * values[event].mean() < values[~event].mean())
+
+
 class KnownWeights(Weights):
     """Weights that are taken as fixed."""
 
@@ -47,6 +53,7 @@ class KnownWeights(Weights):
             conservative=("perturbation", "robust"),
             in_replicates=HELD_FIXED,
             own_factor=True,
+            checkable=not _is_the_sample_alone(cohort, values),
             remedy=f"Check that {column!r} is 1 over the chance of selection.",
         )
 
@@ -79,7 +86,7 @@ class WholeCohort(Weights):
     def __repr__(self) -> str:
         return f"A weight of 1 for each of {len(self):,} people"
 
-# %% ../../nbs/weights/known.ipynb #d4f8db5c
+# %% ../../nbs/weights/known.ipynb #335e38b8
 @keeps_warnings
 def known_weights(
     cohort: Cohort, weight: str | None = None, *, replicates: int = 1000, seed: int | None = 0
@@ -100,11 +107,10 @@ def known_weights(
     if (values < 0).any():
         whose = people(cohort.ids[values < 0])
         raise DataError(f"{weight!r} is negative for {whose}. Use 0 for anyone not sampled.")
-    weights, event = KnownWeights(cohort, weight, values, replicates, seed), cohort.cause > 0
-    all_weighted = len(weights) == len(cohort) >= 50 and not event.all()
+    weights = KnownWeights(cohort, weight, values, replicates, seed)
     with heard() as said:
         warn_if_unrepresentative(weights)
-    if all_weighted and 1.5 * values[event].mean() < values[~event].mean():
+    if not weights.traits.checkable:
         warn(
             f"Everyone has a value of {weight!r}, and events have low ones, so this looks like the "
             "sample alone. Hazard ratios are right, but censoring weights and `competing=` take "

@@ -25,7 +25,7 @@ from .population import Population
 # %% auto #0
 __all__ = ['ESTIMATED', 'HELD_FIXED', 'Traits', 'Lineage', 'Weighting']
 
-# %% ../../nbs/weights/weighting.ipynb #e2282744
+# %% ../../nbs/weights/weighting.ipynb #6595892e
 @dataclass(frozen=True)
 class Traits:
     """What a kind of weight can do, and what to say of it."""
@@ -38,6 +38,7 @@ class Traits:
     for_the_cohort: bool = True  # whether weighted sums estimate the cohort's
     units: str = "people"  # what has a weight and is independent: or "visits", or "sets"
     own_factor: bool = False  # whether a replicate is `own_multipliers` over a probability
+    checkable: bool = True  # False if the cohort's table seems to be only the sample
     knows_eligibility: bool = False
     raked: bool = False  # whether some totals match the cohort's by force
     ignores_outcome: bool = False
