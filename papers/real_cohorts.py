@@ -32,6 +32,7 @@ DESIGNS = {
     "KM, close matching": (CLOSE, ncc.km_weights),
     "raked, close matching": (CLOSE, raked),
     "GAM, close matching": (CLOSE, ncc.gam_weights),
+    "GAM, caliper": ({"match": "other", "caliper": {"age": 5}}, ncc.gam_weights),
     "GAM": ({"match": "other"}, ncc.gam_weights),
     "GLM": ({"match": "other"}, ncc.glm_weights),
     "kernel": ({"match": "other"}, ncc.kernel_weights),
@@ -56,6 +57,7 @@ STUDIES = [
     ("mgus2", "age", 300, "case-cohort"),
     ("nafld1", "follow-up", 100, "GAM"),
     ("nafld1", "follow-up", 1000, "KM"),
+    ("flchain", "follow-up", 550, "GAM, caliper"),
 ]
 
 

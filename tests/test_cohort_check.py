@@ -2,9 +2,11 @@
 
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_up import cohort_table, declared, near, weighted
 
@@ -154,3 +156,16 @@ def test_weights_that_ignore_a_risk_factor_are_not_told_to_ignore_more():
     with pytest.warns(ncc.WeightWarning, match="design's use of .?age.*Take out of `ignore=`"):
         ncc.cox("x + age", ncc.km_weights(study, ignore="age"))
     assert not ncc.cox("x + age", ncc.km_weights(study)).cautions
+
+
+def test_a_small_group_that_is_mostly_cases_seldom_warns():
+    rng, size, warned = np.random.default_rng(0), 45, 0
+    table = pd.DataFrame({"x": rng.normal(size=size), "t": rng.exponential(size=size)})
+    cohort = ncc.Cohort(table.assign(d=rng.random(size) < 0.75), time="t", event="d")
+    for seed in range(100):
+        study = ncc.draw_case_cohort(cohort, fraction=0.5, seed=seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ncc.NccWarning)
+            said = ncc.cox("x", ncc.case_cohort_weights(study)).cautions
+        warned += any("stand for" in text for text in said)
+    assert warned < 3

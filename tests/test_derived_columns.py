@@ -77,3 +77,17 @@ def test_raking_with_more_markers_than_proxies(seed):
     fit = ncc.cox("x * g + age", weights)
     raked = ncc.cox("x * g + age", ncc.raked_weights(weights, model=fit, proxies="proxy"))
     assert near(raked, "x:g", 0) and raked.summary().se["age"] < fit.summary().se["age"]
+
+
+def test_a_model_is_not_scored_in_silence_on_another_version_of_its_column():
+    fit = ncc.cox("x + age", WEIGHTS.assign(x=lambda t: 10 * t.x))
+    women = WEIGHTS.subset("sex == 'F'")
+    with pytest.warns(ncc.InferenceWarning, match="other values of 'x'"):
+        ncc.accuracy(fit, women, horizon=5)
+    with pytest.warns(ncc.InferenceWarning, match="other values of 'x'"):
+        fit.standardized("age", [50], 5, weights=women)
+    with pytest.raises(ncc.DataError, match="fit.weights.subset"):
+        ncc.accuracy(ncc.cox("y", WEIGHTS.assign(y=lambda t: t.x)), women, horizon=5)
+    found = ncc.accuracy(fit, fit.weights.subset("sex == 'F'"), horizon=5)
+    right = ncc.accuracy(ncc.cox("x + age", WEIGHTS), women, horizon=5)
+    assert_allclose(found.estimate, right.estimate)

@@ -200,3 +200,16 @@ def test_calls_that_were_refused():
         ncc.scan("y", WEIGHTS.assign(y=TABLE.x.mask(TABLE.u < 0.1)), missing="raise")
     natural, restricted = (ncc.cox(f, WEIGHTS) for f in ("cr(x, df=4)", "rcs(x, 4)"))
     assert len(natural.estimate) == len(restricted.estimate) == 3
+
+
+def test_gam_weights_when_few_events_are_cases_and_age_is_matched():
+    table = cohort_table(12_000, 8, lambda t: 0.02 * np.exp(0.13 * (t.age - 57)))
+    cohort, gaps = declared(table), []
+    for seed in range(12):
+        study = ncc.draw_ncc(cohort, controls=2, caliper={"age": 5}, case_fraction=0.25, seed=seed)
+        weights = ncc.gam_weights(study)
+        gaps.append(
+            ncc.cox("age", weights).estimate["age"] / ncc.cox("age", cohort).estimate["age"]
+        )
+    assert np.mean(gaps) == pytest.approx(1, abs=0.015)
+    assert "among events t by age" in ncc.report(weights).methods

@@ -69,3 +69,13 @@ def test_a_pooled_fit_keeps_its_reference_row_and_a_mix_of_models_warns():
     fits = [ncc.cox(f, one) for f, one in zip(["v", "v + age"], copies, strict=True)]
     with pytest.warns(ncc.InferenceWarning, match="not one analysis"):
         ncc.pool([fit.effect("v", at=1, reference=0) for fit in fits])
+
+
+def test_a_mean_risk_warns_only_if_many_outlive_the_data():
+    table = TABLE.assign(t=(TABLE.age + TABLE.t).clip(upper=84.8))
+    ages = ncc.Cohort(table, time="t", event="d", entry="age")
+    fit = ncc.cox("x", ages)
+    few = fit.standardized("x", [0], 10)
+    assert not few.cautions and "of those averaged" in repr(few).replace("\n", " ")
+    with pytest.warns(ncc.InferenceWarning, match="reaches outside"):
+        ncc.cox("x", ncc.known_weights(ages).subset("age > 70")).standardized("x", [0], 10)

@@ -113,7 +113,7 @@ def warn_of_other_times(ours: Timing, theirs: Timing) -> None:
             InferenceWarning,
         )
 
-# %% ../../nbs/evaluation/validation.ipynb #85702a68
+# %% ../../nbs/evaluation/validation.ipynb #9a9dc507
 class Standing(NamedTuple):
     """The weights to measure a model on, and how they stand to it."""
 
@@ -136,6 +136,7 @@ def standing(fit: RiskModel | SavedModel | None, weights: Any) -> Standing:
         )
     weights = fit.weights if weights is None else as_weights(weights)
     if is_own(fit, weights):
+        fit.check_columns(weights)
         dropped = ~np.isin(weights.rows, fit.weights.rows)  # the fit has said who they are
         whole = fit.recipe.matched is not None or not dropped.any()
         return Standing(weights if whole else weights.without(dropped), False)

@@ -184,11 +184,26 @@ class AdditiveFit(Fit):
         scores = (x[rows] * residuals[rows] for rows in slices(*x.shape))
         return sum((score.T @ score for score in scores), np.zeros(self._fit.penalty.shape))
 
-# %% ../../nbs/weights/additive.ipynb #990d33b1
-class Additive(Method):
-    """A GAM if `smooth`, and otherwise a GLM, with these interactions."""
+    def lacks(self, column: FloatArray) -> bool:
+        """Whether one more column is beyond chance, and would move the weights by over 6%."""
+        x, p = self._fit.x, self._chance[:, 0]
+        explained = np.linalg.solve(self._fit.information, x.T @ (p * (1 - p) * column))
+        rest = column - x @ explained
+        score, information = rest @ (self._fit.y - p), (p * (1 - p)) @ rest**2 + 1e-9
+        moves = (1 - p) * rest * score / information  # each log weight, after one Newton step
+        return bool(score**2 > 4 * information and np.mean(moves**2) > 0.06**2)
 
-    def __init__(self, interactions: Any = (), smooth: bool = True) -> None:
+# %% ../../nbs/weights/additive.ipynb #c9f2cade
+class Additive(Method):
+    """A GAM if `smooth`, and otherwise a GLM, with these interactions.
+
+    Each pair in `if_needed` is added to a model of events that lacks it.
+    """
+
+    def __init__(
+        self, interactions: Any = (), smooth: bool = True, if_needed: Sequence[Term] = ()
+    ) -> None:
+        self._if_needed, self._added = if_needed, list[Term]()
         once = isinstance(interactions, Iterator)
         self._interactions, self._smooth = list(interactions) if once else interactions, smooth
 
@@ -201,7 +216,13 @@ class Additive(Method):
         """The regression for one group."""
         predictors = predictors if self._smooth else predictors.without_span()
         terms = terms_of(predictors, self._interactions)
-        return AdditiveFit(predictors, selected, terms, self._smooth)
+        fit, added = AdditiveFit(predictors, selected, terms, self._smooth), []
+        for pair in self._if_needed if predictors.group[0] else ():
+            product = _curve([predictors.continuous[name] for name in pair], smooth=False)[:, 0]
+            if not any(set(pair) <= set(term) for term in terms) and fit.lacks(product):
+                added.append(pair)
+        self._added += added
+        return AdditiveFit(predictors, selected, terms + added, self._smooth) if added else fit
 
     def in_words(self, predictors: Predictors) -> list[str]:
         """The regression, for a paper."""
@@ -217,4 +238,8 @@ class Additive(Method):
             len(factors) > max(len(predictors.strata), 1)
         )
         parts += [f"with interactions of {listed(crossed)}"] * bool(crossed)
+        among_events = listed(dict.fromkeys(map(" by ".join, self._added)))
+        parts += [f"and among events {among_events}, as a score test called for"] * bool(
+            self._added
+        )
         return [f"a logistic {model}, {', '.join(parts)} (Støer and Samuelsen, 2013)."]

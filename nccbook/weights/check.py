@@ -92,7 +92,7 @@ def worst_gap(weights: Weighting, question: Question) -> Gap | None:
     compared = Totals(weights)
     return compared.worst(list(gaps_of(weights, question, compared)))
 
-# %% ../../nbs/weights/check.ipynb #f823ae96
+# %% ../../nbs/weights/check.ipynb #bc245946
 def remedy(weights: Weighting, gap: Gap, size: float) -> str:
     """The likely cause of a gap, which is out by the factor `size`, and what to do."""
     original, population, study = weights.design_weights, weights.population, weights.study
@@ -119,6 +119,8 @@ def remedy(weights: Weighting, gap: Gap, size: float) -> str:
                 "an assay, the weights may be sound: leave it missing for those people, as "
                 "`weights.assign` does. If the sample was chosen by it, declare that."
             )
+        if not study.design.declared:
+            return f"To balance it, use `gam_weights` with `auxiliary={gap.column!r}`."
         return (
             f"If the sample was matched or stratified on {gap.column!r}, declare that with the "
             f"study. Otherwise use `gam_weights` with `auxiliary={gap.column!r}`."

@@ -18,7 +18,7 @@ from .sampling_model import ModelledWeights, SamplingModel, warn_if_too_coarse
 # %% auto #0
 __all__ = ['gam_weights', 'glm_weights']
 
-# %% ../../nbs/weights/gam.ipynb #5f93c18f
+# %% ../../nbs/weights/gam.ipynb #37ade8f0
 def _weights(
     study: Study,
     smooth: bool,
@@ -30,7 +30,9 @@ def _weights(
     replicates: int,
     seed: int | None,
 ) -> Weights:
-    known, method = predictors_of(study, ignore, auxiliary, outcome), Additive(interactions, smooth)
+    known = predictors_of(study, ignore, auxiliary, outcome)
+    near = study.design.matching.without(ignore).continuous if outcome and smooth else ()
+    method = Additive(interactions, smooth, [(next(iter(known.continuous)), name) for name in near])
     model = SamplingModel(study.cohort, known, selected_in(study, measured), method)
     if outcome and not smooth:
         warn_if_too_coarse(study, "GLM weights take the effect of exit time to be a straight line.")

@@ -16,9 +16,9 @@ from ..solvers.arrays import FloatArray, IntArray, ratio
 from .weighting import Weighting
 
 # %% auto #0
-__all__ = ['Gap', 'typical_weight', 'chance', 'Totals']
+__all__ = ['Gap', 'typical_weight', 'weight_if_left_out', 'chance', 'Totals']
 
-# %% ../../nbs/weights/gaps.ipynb #ba71dc9c
+# %% ../../nbs/weights/gaps.ipynb #fd27ee4d
 class Gap(NamedTuple):
     """Two totals that the weights should recover alike."""
 
@@ -39,6 +39,11 @@ class Gap(NamedTuple):
 def typical_weight(w: FloatArray) -> float:
     """The weight that stands for a typical member of the cohort."""
     return float(ratio(w @ w, w.sum(), 0))
+
+
+def weight_if_left_out(w: FloatArray) -> float:
+    """The same, for a member who might not have been sampled."""
+    return typical_weight(w[w > 1]) or typical_weight(w)
 
 # %% ../../nbs/weights/gaps.ipynb #d54a89f7
 def chance(weights: Weighting, gap: Gap, scale: float) -> float:
@@ -100,14 +105,14 @@ class Totals:
         for k in np.flatnonzero(enough):
             matters = 0.1 if levels.words[k] else 0.05
             if self._every or abs(found[k] - covered[k]) > matters * covered[k]:
-                own, usual = levels.codes == k, (typical, typical_weight(self._w))
+                own, usual = levels.codes == k, (typical, weight_if_left_out(self._w))
                 a, b = own * events / count[k], own * time / years[k]
                 yield Gap(what, "person-time", levels.words[k], column, a, b, usual, matters)
 
     def shares(self, levels: Levels, column: str) -> Iterator[Gap]:
         """The levels whose share of the people is materially out."""
         count, found = self._both(levels, self._people)
-        size, typical = self._people.sum(), typical_weight(self._w)
+        size, typical = self._people.sum(), weight_if_left_out(self._w)
         share, covered = count / size, self._w @ self._people[self._rows] / size
         matters = ratio(0.1 * np.sqrt(share * (1 - share)), share, np.inf)
         # A level that is nearly everyone only mirrors the others, whose chance is better known.

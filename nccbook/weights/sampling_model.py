@@ -130,7 +130,7 @@ class SamplingModel:
             total += fit.correction(influence[places], diagonal)
         return total
 
-# %% ../../nbs/weights/sampling_model.ipynb #96193aaa
+# %% ../../nbs/weights/sampling_model.ipynb #0821cf06
 def warn_if_too_coarse(study: Study, fault: str) -> None:
     """Warn of a rigid model of time, in a study large enough for its bias to show."""
     if isinstance(study, NccStudy) and study.case.sum() >= 300:
