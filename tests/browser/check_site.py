@@ -205,6 +205,7 @@ def test_the_sidebar_lists_every_chapter_and_next_follows_it(page):
 
 @pytest.mark.parametrize("screen", SCREENS)
 def test_a_reader_reaches_a_chapter_by_the_sidebar(page, screen):
+    page.emulate_media(reduced_motion="reduce")
     page.set_viewport_size(SCREENS[screen])
     page.goto("nbs/index.html")
     sidebar = page.locator("#quarto-sidebar")
@@ -212,8 +213,11 @@ def test_a_reader_reaches_a_chapter_by_the_sidebar(page, screen):
         expect(sidebar).not_to_be_in_viewport()
         page.locator(".quarto-btn-toggle").click()
     chapter = "a[href='errors.html']"
+    moving = page.locator(".collapsing")  # a click misses a link whose section is still opening
     for section in sidebar.locator(f"li:has(ul {chapter})").all():
+        expect(moving).to_have_count(0)
         section.locator(".sidebar-item-toggle").first.click()
+    expect(moving).to_have_count(0)
     sidebar.locator(chapter).click()
     page.wait_for_url("**/nbs/errors.html")
     expect(page.locator("h1.title")).to_be_visible()
