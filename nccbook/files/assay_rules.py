@@ -155,12 +155,14 @@ def _limits_named(found: Readings, words: Coded, hints: Hints) -> NDArray:
         own = np.where(words.each(points, False), limits_in(note, hints), own)
     return own
 
-# %% ../../nbs/files/assay_rules.ipynb #464fc852
+# %% ../../nbs/files/assay_rules.ipynb #bb910df8
 def below_limits(found: Readings, hints: Hints) -> tuple[NDArray, NDArray]:
     """Which results are below their limit, and the limits with those that the text gives."""
     below, limits, words = found.values < found.limits, found.limits, found.words
-    meant = words.each([bool(BELOW.fullmatch(word)) for word in words.words], False)
-    for said in (*_flagged_as_below(found), Coded(np.where(meant, words.codes, -1), words.words)):
+    marks = list(_flagged_as_below(found))
+    if any(meant := [bool(BELOW.fullmatch(word)) for word in words.words]):
+        marks.append(Coded(np.where(words.each(meant, False), words.codes, -1), words.words))
+    for said in marks:
         if (said.codes >= 0).any():
             own = _limits_named(found, said, hints)
             below, limits = below | (said.codes >= 0), np.where(np.isnan(own), limits, own)

@@ -65,7 +65,7 @@ def chance(weights: Weighting, gap: Gap, scale: float) -> float:
         variance += max(1 - found, 0) * max(own - 1, 0) * (side @ side)
     return float(np.sqrt(variance))
 
-# %% ../../nbs/weights/gaps.ipynb #3173da97
+# %% ../../nbs/weights/gaps.ipynb #ae33b05d
 class Totals:
     """The gaps of some weights, in each level of several divisions of the cohort.
 
@@ -81,6 +81,7 @@ class Totals:
         population, self._weights, self.looked_at = weights.population, weights, 0
         self._every = every
         self._rows, self._w = population.rows, population.values
+        self._left_out = weight_if_left_out(self._w)
         self._people = (population.target & population.eligible).astype(float)
         self._time = self._people * weights.cohort.follow_up
 
@@ -105,14 +106,14 @@ class Totals:
         for k in np.flatnonzero(enough):
             matters = 0.1 if levels.words[k] else 0.05
             if self._every or abs(found[k] - covered[k]) > matters * covered[k]:
-                own, usual = levels.codes == k, (typical, weight_if_left_out(self._w))
+                own, usual = levels.codes == k, (typical, self._left_out)
                 a, b = own * events / count[k], own * time / years[k]
                 yield Gap(what, "person-time", levels.words[k], column, a, b, usual, matters)
 
     def shares(self, levels: Levels, column: str) -> Iterator[Gap]:
         """The levels whose share of the people is materially out."""
         count, found = self._both(levels, self._people)
-        size, typical = self._people.sum(), weight_if_left_out(self._w)
+        size, typical = self._people.sum(), self._left_out
         share, covered = count / size, self._w @ self._people[self._rows] / size
         matters = ratio(0.1 * np.sqrt(share * (1 - share)), share, np.inf)
         # A level that is nearly everyone only mirrors the others, whose chance is better known.
